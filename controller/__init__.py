@@ -1,0 +1,1 @@
+"""Pumpwright. The public Python interface is controller.api; the rest is private."""

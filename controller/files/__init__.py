@@ -1,0 +1,1 @@
+"""Site files, price files and histories, read into the model."""

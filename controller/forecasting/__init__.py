@@ -1,0 +1,1 @@
+"""Demand and price forecasts. No I/O and no clock."""

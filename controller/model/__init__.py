@@ -1,0 +1,1 @@
+"""Frozen data with units in the names. Times ending in _s are Unix seconds."""

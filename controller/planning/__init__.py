@@ -1,0 +1,1 @@
+"""From a situation to a plan. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""The asyncio wiring of the daemon."""

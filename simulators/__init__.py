@@ -1,0 +1,1 @@
+"""The simulated plant. It shares no physics with the planner."""

@@ -1,0 +1,29 @@
+"""What tests of several packages share."""
+
+import socket
+import subprocess
+import sys
+import time
+
+PUMPWRIGHT = [sys.executable, "-m", "controller.cli"]
+
+
+def pumpwright(*arguments, **options):
+    """Run the command to its end."""
+    command = [*PUMPWRIGHT, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=90):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
