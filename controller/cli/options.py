@@ -1,0 +1,42 @@
+"""Arguments and output streams that several commands share."""
+
+import json
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+from rich.console import Console
+
+from controller.model.errors import InputError, Mistake
+from controller.model.local_time import local_datetime, unix_seconds
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+# Markup is off because names come from users' files.
+results = Console(markup=False, highlight=False, emoji=False)
+messages = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def parse_time_s(text: str | None, zone: ZoneInfo, option: str) -> float:
+    """An ISO 8601 option as Unix seconds: in the zone if it has no offset, and now if absent."""
+    if text is None:
+        return float(int(time.time()))
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or not 1971 <= moment.year <= 2200:
+        cause = f"{text!r} is not a time such as 2026-01-15T12:00, between 1971 and 2200"
+        raise InputError("", Mistake(option, cause))
+    time_s = unix_seconds(moment, zone)
+    if moment.tzinfo is None and local_datetime(time_s, zone).hour != moment.hour:
+        raise InputError("", Mistake(option, f"the clocks in {zone.key} skip {text}"))
+    return time_s

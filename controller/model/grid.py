@@ -1,0 +1,83 @@
+"""The step boundaries of a plan."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+
+from controller.model.calendar import window_cover
+from controller.model.local_time import clock_edges, local_datetime, unix_seconds
+from controller.model.series import DAY_S, HOUR_S, Floats, Series
+from controller.model.site import Site
+from controller.model.station import Pump, Station
+
+TAIL_STEP_MINUTES = 60
+CHEAP_SHARE_OF_SPREAD = 0.25
+
+
+def horizon_end_s(site: Site, now_s: float) -> float:
+    hours = site.horizon.hours
+    if hours % 24:
+        return now_s + hours * HOUR_S
+    return (local_datetime(now_s, site.tz) + timedelta(hours=hours)).timestamp()
+
+
+def cheap_period_end_s(prices: Series, now_s: float, end_s: float) -> float:
+    """When prices next leave the lowest quarter of their spread; end_s if they never do."""
+    edges_s = prices.edges_s[(prices.edges_s > now_s) & (prices.edges_s <= end_s)]
+    values = prices.at(np.append(now_s, edges_s))
+    cheap = values <= values.min() + CHEAP_SHARE_OF_SPREAD * np.ptp(values)
+    ends_s = edges_s[cheap[:-1] & ~cheap[1:]]
+    return float(ends_s[0]) if len(ends_s) else end_s
+
+
+def downtime(site: Site, unit: Station | Pump, start_s: float, end_s: float) -> Series:
+    """1 during a station's or pump's own outages and no-pump windows, and 0 otherwise."""
+    windows = unit.no_pump if isinstance(unit, Station) else ()
+    spans_s = [(unix_seconds(o.start, site.tz), unix_seconds(o.end, site.tz)) for o in unit.outages]
+    if windows:
+        edges_s, cover = window_cover(windows, site.holidays, site.tz, start_s, end_s)
+        spans_s += [(edges_s[i], edges_s[i + 1]) for i in np.flatnonzero(cover.any(axis=0))]
+    if not spans_s:
+        return Series(np.array([start_s, end_s]), np.zeros(1))
+    edges_s = np.unique(np.clip(np.append(spans_s, [start_s, end_s]), start_s, end_s))
+    down = np.any([(edges_s[:-1] >= on) & (edges_s[:-1] < off) for on, off in spans_s], axis=0)
+    changes = np.flatnonzero(np.diff(down, prepend=~down[0]))
+    return Series(np.append(edges_s[changes], end_s), down[changes].astype(float))
+
+
+def step_times(
+    site: Site, now_s: float, prices: Mapping[str, Series], rolling: bool
+) -> tuple[Floats, int]:
+    """The boundaries from now, and how many steps the horizon has.
+
+    A rolling plan looks on for a further day, so that its ending cannot bend what is done now.
+    """
+    end_s = horizon_end_s(site, now_s)
+    if site.horizon.ending == "full" and prices:
+        main_prices = prices.get("default") or next(iter(prices.values()))
+        # The daemon must not be asked to fill up in the last minutes of a cheap period.
+        after_s = end_s if rolling else now_s
+        end_s = cheap_period_end_s(main_prices, after_s, horizon_end_s(site, after_s))
+    last_s = end_s
+    if rolling and site.horizon.ending == "volumes":
+        end_s = _regular(site, site.horizon.step_minutes, end_s - 1, end_s + DAY_S)[1]
+        last_s = end_s + DAY_S
+    edges = [_regular(site, site.horizon.step_minutes, now_s, end_s)]
+    edges.append(_regular(site, max(site.horizon.step_minutes, TAIL_STEP_MINUTES), end_s, last_s))
+    for fine in site.horizon.fine_steps:
+        until_s = min(now_s + fine.until_hours * HOUR_S, end_s)
+        edges.append(_regular(site, fine.minutes, now_s, until_s + 1e-3)[:-1])
+    for name in {station.tariff for station in site.stations.values()} & site.tariffs.keys():
+        edges.append(site.tariffs[name].fixed_prices(site.holidays, site.tz, now_s, last_s).edges_s)
+    for station in site.stations.values():
+        units: list[Station | Pump] = [station, *station.pumps.values()]
+        for unit in units:
+            if unit.outages or (unit is station and station.no_pump):
+                edges.append(downtime(site, unit, now_s, last_s).edges_s)
+    times_s = np.unique(np.concatenate(edges))
+    return times_s, int(np.searchsorted(times_s, end_s))
+
+
+def _regular(site: Site, minutes: int, start_s: float, end_s: float) -> Floats:
+    return clock_edges(np.arange(0, 1440, minutes) * 60, site.tz, start_s, end_s)

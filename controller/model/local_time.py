@@ -1,0 +1,106 @@
+"""Local clock time over Unix seconds, across daylight saving changes."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.model.series import DAY_S, Floats, Series
+
+
+def local_datetime(time_s: float, zone: ZoneInfo) -> datetime:
+    return datetime.fromtimestamp(round(time_s), zone)
+
+
+def iso(time_s: float, zone: ZoneInfo) -> str:
+    """ISO 8601 with an offset, to the second."""
+    return local_datetime(time_s, zone).isoformat()
+
+
+def unix_seconds(time: datetime, zone: ZoneInfo) -> float:
+    """A time without an offset is in the given zone."""
+    return (time if time.tzinfo else time.replace(tzinfo=zone)).timestamp()
+
+
+def _offset_s(zone: ZoneInfo, time_s: float) -> float:
+    offset = datetime.fromtimestamp(time_s, zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
+@lru_cache(maxsize=64)
+def _offsets_s(zone: ZoneInfo, first_day: int, last_day: int) -> Series:
+    edges_s = [first_day * DAY_S]
+    values = [_offset_s(zone, edges_s[0])]
+    for day in range(first_day + 1, last_day + 2):
+        before_s, after_s = (day - 1) * DAY_S, day * DAY_S
+        if _offset_s(zone, after_s) == values[-1]:
+            continue
+        while after_s - before_s > 1:
+            middle_s = (before_s + after_s) // 2
+            if _offset_s(zone, middle_s) == values[-1]:
+                before_s = middle_s
+            else:
+                after_s = middle_s
+        edges_s.append(after_s)
+        values.append(_offset_s(zone, after_s))
+    return Series(np.array([*edges_s, (last_day + 1) * DAY_S]), np.array(values))
+
+
+def wall_seconds(times_s: Floats, zone: ZoneInfo) -> Floats:
+    """Seconds since 1970-01-01 00:00 on the local clock: % DAY_S is the time of day."""
+    offsets = _offsets_s(zone, int(times_s.min() // DAY_S), int(times_s.max() // DAY_S))
+    return times_s + offsets.at(times_s)
+
+
+def clock_edges(marks_s: ArrayLike, zone: ZoneInfo, start_s: float, end_s: float) -> Floats:
+    """Both ends, and each instant between at which the clock shows a mark or is changed."""
+    offsets = _offsets_s(zone, int(start_s // DAY_S), int(end_s // DAY_S))
+    midnights_s = np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2) * DAY_S
+    wall_s = np.add.outer(midnights_s, np.asarray(marks_s, dtype=float)).ravel()
+    found = [np.array([start_s, end_s]), offsets.edges_s[1:-1]]
+    for index, offset_s in enumerate(offsets.values):
+        times_s = wall_s - offset_s
+        found.append(
+            times_s[(times_s >= offsets.edges_s[index]) & (times_s < offsets.edges_s[index + 1])]
+        )
+    edges_s = np.unique(np.concatenate(found))
+    return edges_s[(edges_s >= start_s) & (edges_s <= end_s)]
+
+
+def daily_at(values: Sequence[float], zone: ZoneInfo, time_s: float) -> float:
+    """The value of a daily profile that is in force at one time."""
+    if len(values) == 1:
+        return values[0]
+    clock_s = (time_s + _offset_s(zone, time_s)) % DAY_S
+    return values[int(clock_s * len(values) / DAY_S)]
+
+
+def daily_steps(
+    profiles: Sequence[Sequence[float]],
+    zone: ZoneInfo,
+    times_s: Floats,
+    reduce: np.ufunc | None = None,
+) -> Floats:
+    """Each daily profile over each step, [profile, step]: its mean, or np.minimum or np.maximum."""
+    result = np.empty((len(profiles), len(times_s) - 1))
+    lengths = np.array([len(profile) for profile in profiles], dtype=int)
+    for length in np.unique(lengths):
+        rows = np.flatnonzero(lengths == length)
+        values = np.array([profiles[row] for row in rows.tolist()], dtype=np.float64)
+        if length == 1:
+            result[rows] = values
+            continue
+        marks_s = np.arange(length) * DAY_S / length
+        edges_s = np.union1d(times_s, clock_edges(marks_s, zone, times_s[0], times_s[-1]))
+        clock_s = wall_seconds((edges_s[:-1] + edges_s[1:]) / 2, zone) % DAY_S
+        pieces = values[:, (clock_s * length / DAY_S).astype(int)]
+        firsts = np.searchsorted(edges_s, times_s[:-1])
+        if reduce is None:
+            areas = np.add.reduceat(pieces * np.diff(edges_s), firsts, axis=1)
+            result[rows] = areas / np.diff(times_s)
+        else:
+            result[rows] = reduce.reduceat(pieces, firsts, axis=1)
+    return result

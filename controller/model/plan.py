@@ -1,0 +1,101 @@
+"""A schedule, and what is known about it. Rows follow the site file's order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from controller.model.series import Floats
+
+
+class Run(NamedTuple):
+    """A pump at one speed. Runs that touch are one start with a change of speed."""
+
+    on_s: float
+    off_s: float
+    speed: float = 1.0
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A limit that the plan could not keep, with a sentence for the operator."""
+
+    kind: Literal["short", "over", "ending", "power", "pressure", "pump"]
+    element: str
+    start_s: float
+    end_s: float
+    amount: float  # at its worst: m³, or kW for power, or m for pressure
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Volumes between step boundaries, where pumps switch inside a step."""
+
+    times_s: Floats
+    volumes_m3: Floats  # [reservoir, time], linear between times
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Flows over T steps, and the volumes that follow from them."""
+
+    reservoirs: tuple[str, ...]
+    stations: tuple[str, ...]
+    times_s: Floats  # [T + 1]
+    volumes_m3: Floats  # [reservoir, T + 1]
+    min_m3: Floats  # [reservoir, T + 1], the limits planned to, margins included
+    max_m3: Floats
+    demand_m3h: Floats  # [reservoir, T], all that leaves it other than through stations
+    flows_m3h: Floats  # [station, T], each step's mean
+    max_m3h: Floats  # [station, T], the capacity planned with
+    power_kw: Floats  # [station, T], each step's mean; 0 when idle, never negative
+    prices_per_kwh: Floats  # [station, T]
+    cost: float
+    lower_bound: float | None  # None where none is proven
+    feasible: bool  # the site's own limits hold; using up a margin does not make this false
+    method: str  # what finished the plan, such as "po" or "piqp"
+    sweeps: int = 0
+    kept: bool = False  # the running schedule stayed, as no change was worth making
+    water_values: Floats | None = None  # [reservoir, T], what one more m³ would save
+    violations: tuple[Violation, ...] = ()
+    runs: Mapping[str, tuple[Run, ...]] = field(default_factory=dict)  # every modelled pump
+    trace: Trace | None = None
+    memory: Mapping[str, Floats] = field(default_factory=dict)  # the planner's, for a warm start
+
+    @property
+    def gap(self) -> float | None:
+        """The most by which the cost can be above the optimum, as a share of the cost."""
+        if self.lower_bound is None:
+            return None
+        return max(self.cost - self.lower_bound, 0.0) / max(abs(self.cost), 1e-9)
+
+    def step_at(self, time_s: float) -> int:
+        return _step_at(self.times_s, time_s)
+
+    def volumes_at(self, time_s: float) -> Floats:
+        path = self.trace or self
+        step = _step_at(path.times_s, time_s)
+        start_s, end_s = path.times_s[step : step + 2]
+        share = min(max((time_s - start_s) / (end_s - start_s), 0.0), 1.0)
+        return (1 - share) * path.volumes_m3[:, step] + share * path.volumes_m3[:, step + 1]
+
+    def speed_at(self, pump: str, time_s: float) -> float:
+        """0 while the pump rests."""
+        return next((r.speed for r in self.runs.get(pump, ()) if r.on_s <= time_s < r.off_s), 0.0)
+
+
+def _step_at(times_s: Floats, time_s: float) -> int:
+    return min(max(int(np.searchsorted(times_s, time_s, side="right")) - 1, 0), len(times_s) - 2)
+
+
+def joined_runs(runs: tuple[Run, ...]) -> list[tuple[float, float]]:
+    """(on, off) for each start, whatever the speeds between."""
+    spans: list[tuple[float, float]] = []
+    for run in runs:
+        if spans and run.on_s <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], run.off_s)
+        else:
+            spans.append((run.on_s, run.off_s))
+    return spans

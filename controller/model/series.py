@@ -1,0 +1,30 @@
+"""A quantity that is constant between instants, such as a price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+HOUR_S = 3600.0
+DAY_S = 86400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """values[i] holds from edges_s[i] to edges_s[i + 1]; NaN marks a period with no value."""
+
+    edges_s: Floats
+    values: Floats
+
+    def at(self, times_s: ArrayLike) -> Floats:
+        """The value in force at each time; the first and last values extend outwards."""
+        index = np.searchsorted(self.edges_s, np.asarray(times_s), side="right") - 1
+        return self.values[np.clip(index, 0, len(self.values) - 1)]
+
+    def means(self, times_s: Floats) -> Floats:
+        """The time-weighted mean over each step between times_s."""
+        first, last = np.searchsorted(self.edges_s, times_s[[0, -1]])
+        edges_s = np.union1d(times_s, self.edges_s[first:last])
+        areas = self.at(edges_s[:-1]) * np.diff(edges_s)
+        return np.add.reduceat(areas, np.searchsorted(edges_s, times_s[:-1])) / np.diff(times_s)

@@ -1,0 +1,75 @@
+"""The values that pass between the plant and the controller, whatever carries them.
+
+Levels are metres, flows m³/h, speeds fractions and Booleans 0 or 1.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.model.fields import Section
+from controller.model.site import Site
+from controller.model.tags import Tag
+
+# A kind is its key in the site file without "_tag". A pump's "available" is "pump_available".
+WRITTEN_KINDS = frozenset({"heartbeat", "setpoint", "remote", "run", "speed"})
+BOOLEAN_KINDS = frozenset({"available", "local", "remote", "run", "running", "pump_available"})
+
+
+class Signal(NamedTuple):
+    """One value of one PLC, reservoir, station or pump, such as Signal("level", "V1")."""
+
+    kind: str
+    element: str
+
+    def __str__(self) -> str:
+        return f"{self.element} {self.kind.replace('_', ' ')}"
+
+
+class Reading(NamedTuple):
+    """A finite value of good quality; or None, and why."""
+
+    value: float | None
+    problem: str = ""
+    resolution: float = 0.0  # the smallest step that the tag can hold; 0 for a floating-point tag
+
+
+Readings = Mapping[Signal, Reading]
+Commands = Mapping[Signal, float]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A signal's place on a PLC, and its key in the site file."""
+
+    signal: Signal
+    plc: str
+    tag: Tag
+    key: str
+
+    @property
+    def written(self) -> bool:
+        return self.signal.kind in WRITTEN_KINDS
+
+
+def points(site: Site) -> list[Point]:
+    """Every tag of the site."""
+    found: list[Point] = []
+    for name, plc in site.plcs.items():
+        found += _points_of(plc, name, name, "plcs")
+    for name, reservoir in site.reservoirs.items():
+        found += _points_of(reservoir, name, site.plc_of(reservoir), "reservoirs")
+    for name, station in site.stations.items():
+        found += _points_of(station, name, site.plc_of(station), "stations")
+        for pump_name, pump in station.pumps.items():
+            found += _points_of(pump, pump_name, site.plc_of(station), f"stations.{name}.pumps")
+    return found
+
+
+def _points_of(element: Section, name: str, plc: str, table: str) -> Iterator[Point]:
+    for key, tag in element:
+        if isinstance(tag, Tag):
+            kind = key.removesuffix("_tag")
+            if kind == "available" and table.endswith(".pumps"):
+                kind = "pump_available"
+            yield Point(Signal(kind, name), plc, tag, f"{table}.{name}.{key}")

@@ -1,0 +1,66 @@
+"""A water system, as its site file describes it."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field
+
+from controller.model.calendar import Holidays
+from controller.model.feeds import ForecastSettings
+from controller.model.fields import Section, TimezoneName
+from controller.model.hydraulics import Hydraulics
+from controller.model.plc import Plc
+from controller.model.reservoir import Reservoir, Source
+from controller.model.series import Floats
+from controller.model.settings import ControlSettings, Horizon, HttpSettings, PlannerSettings
+from controller.model.station import Pump, Station
+from controller.model.tariff import Meter, Tariff
+
+
+class Site(Section):
+    """One water system."""
+
+    format: Literal[1]
+    """The version of this file's format."""
+    name: str
+    """Shown on the page and in logs."""
+    timezone: TimezoneName
+    """The zone of every clock time, such as "Europe/Rome"."""
+    currency: str = ""
+    """Shown beside costs."""
+    holidays: Holidays = Holidays()
+    horizon: Horizon = Horizon()
+    planner: PlannerSettings = PlannerSettings()
+    control: ControlSettings = ControlSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    http: HttpSettings = HttpSettings()
+    plcs: dict[str, Plc] = {}
+    tariffs: dict[str, Tariff] = {}
+    meters: dict[str, Meter] = {}
+    sources: dict[str, Source] = {}
+    reservoirs: Annotated[dict[str, Reservoir], Field(min_length=1)]
+    stations: Annotated[dict[str, Station], Field(min_length=1)]
+    hydraulics: Hydraulics | None = None
+
+    @property
+    def tz(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def pumps(self) -> dict[str, Pump]:
+        return {name: p for station in self.stations.values() for name, p in station.pumps.items()}
+
+    def plc_of(self, element: Reservoir | Station) -> str:
+        """The PLC that holds an element's tags; "" in a site with none."""
+        return element.plc or next(iter(self.plcs), "")
+
+    def incidence(self) -> Floats:
+        """[reservoir, station]: 1 where the station fills the reservoir, -1 where it draws."""
+        rows = {name: row for row, name in enumerate(self.reservoirs)}
+        matrix = np.zeros((len(rows), len(self.stations)))
+        for column, station in enumerate(self.stations.values()):
+            matrix[rows[station.destination], column] += 1
+            if station.origin in rows:
+                matrix[rows[station.origin], column] -= 1
+        return matrix

@@ -1,0 +1,149 @@
+"""What moves water: stations, their pumps and their configurations."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.model.calendar import Window
+from controller.model.fields import Count, Daily, DailyNotNegative, NotNegative, Positive, Section
+from controller.model.tags import FlowTag, PlainTag, SpeedTag
+
+
+class PowerCurve(Section):
+    """a·X² + b·X + c kW at X m³/h. An idle station draws nothing."""
+
+    a: Daily = (0.0,)
+    """kW per (m³/h)²."""
+    b: Daily = (0.0,)
+    """kW per m³/h."""
+    c: Daily = (0.0,)
+    """kW."""
+
+
+class Outage(Section):
+    """Planned time out of service."""
+
+    start: datetime = Field(alias="from")
+    """A date and time; without an offset, in the site's zone."""
+    end: datetime = Field(alias="to")
+    """When service resumes."""
+
+
+class Pump(Section):
+    """One pump. Its name is unique in the site."""
+
+    flow_m3h: Positive
+    """Its flow at full speed, running alone."""
+    power_kw: NotNegative
+    """Its power then."""
+    min_speed: Annotated[float, Field(strict=True, gt=0, le=1)] = 1
+    """Below 1, it has a variable-speed drive, and this is its least fraction of full speed."""
+    min_speed_power_kw: NotNegative | None = None
+    """Its power at `min_speed`, in proportion by default. Power is linear from there to full."""
+    min_run_minutes: NotNegative = 0
+    """The least time that it runs once started."""
+    min_rest_minutes: NotNegative = 0
+    """The least time that it rests once stopped."""
+    max_starts_per_day: Count | None = None
+    """The most starts in any 24 hours."""
+    outages: tuple[Outage, ...] = ()
+    """Planned times out of service."""
+    run_tag: PlainTag | None = None
+    """Boolean, written: run."""
+    speed_tag: SpeedTag | None = None
+    """Written: the fraction of full speed."""
+    running_tag: PlainTag | None = None
+    """Boolean: it is running."""
+    available_tag: PlainTag | None = None
+    """Boolean: it can run."""
+
+
+class Configuration(Section):
+    """One way to run a station."""
+
+    pumps: tuple[str, ...] = ()
+    """The pumps that run together, where the station lists its pumps."""
+    flow_m3h: Positive | None = None
+    """The flow; the sum of its pumps' by default."""
+    power_kw: NotNegative | None = None
+    """The power; the sum of its pumps' by default."""
+
+
+class Station(Section):
+    """A controlled link from a source or reservoir to a reservoir."""
+
+    origin: str = Field(alias="from")
+    """The source or reservoir that it draws from."""
+    destination: str = Field(alias="to")
+    """The reservoir that it fills."""
+    kind: Literal["pump", "valve", "gravity"] = "pump"
+    """A valve or a gravity transfer needs no `power_kw`."""
+    max_m3h: DailyNotNegative | None = None
+    """Its capacity; by default, that of its pumps or configurations."""
+    power_kw: PowerCurve | None = None
+    """Its power curve; by default, that of its pumps or configurations."""
+    tariff: str = "default"
+    """The tariff that it pays."""
+    pumps: dict[str, Pump] = {}
+    """Its pumps, if single pumps are to be scheduled."""
+    configurations: tuple[Configuration, ...] = ()
+    """With `pumps`, the only combinations allowed. Without, the only points that it can run at."""
+    outages: tuple[Outage, ...] = ()
+    """Planned times out of service."""
+    no_pump: tuple[Window, ...] = ()
+    """Recurring windows in which it must stand still."""
+    max_ramp_m3h_per_minute: Positive | None = None
+    """How fast its setpoint may change. A stop that protects a tank is not slowed."""
+    plc: str | None = None
+    """The PLC that holds its tags, where there are several."""
+    setpoint_tag: FlowTag | None = None
+    """Written: the flow to deliver, in m³/h."""
+    flow_tag: FlowTag | None = None
+    """The measured flow, in m³/h."""
+    available_tag: PlainTag | None = None
+    """Boolean: it can run."""
+    local_tag: PlainTag | None = None
+    """Boolean: an operator has taken it to local control."""
+    remote_tag: PlainTag | None = None
+    """Boolean, written: the daemon commands it. Without it, hand-back takes its whole PLC."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        causes = []
+        if not self.pumps and not self.configurations:
+            if self.max_m3h is None:
+                causes.append("needs max_m3h, pumps or configurations")
+            if self.power_kw is None and self.kind == "pump":
+                causes.append('needs power_kw, pumps or configurations, or kind = "valve"')
+        for number, option in enumerate(self.configurations, start=1):
+            if unknown := [name for name in option.pumps if name not in self.pumps]:
+                causes.append(f"configuration {number} names {unknown[0]!r}, not one of its pumps")
+            elif len(set(option.pumps)) < len(option.pumps):
+                causes.append(f"configuration {number} names a pump twice")
+            elif self.pumps and not option.pumps:
+                causes.append(f"configuration {number} must name its pumps")
+            elif not option.pumps and None in (option.flow_m3h, option.power_kw):
+                causes.append(f"configuration {number} needs flow_m3h and power_kw")
+        if causes:
+            raise ValueError("\n".join(causes))
+        return self
+
+    def flow_m3h_of(self, option: Configuration) -> float:
+        """A configuration's flow at full speed."""
+        return option.flow_m3h or sum(self.pumps[name].flow_m3h for name in option.pumps)
+
+    def power_kw_of(self, option: Configuration) -> float:
+        """A configuration's power at full speed."""
+        if option.power_kw is not None:
+            return option.power_kw
+        return sum(self.pumps[name].power_kw for name in option.pumps)
+
+    @property
+    def capacity_m3h(self) -> tuple[float, ...]:
+        """The most that it delivers with every pump in service, as a daily profile."""
+        if self.configurations:
+            most_m3h = max(self.flow_m3h_of(option) for option in self.configurations)
+        else:
+            most_m3h = sum(pump.flow_m3h for pump in self.pumps.values()) or float("inf")
+        return tuple(min(limit, most_m3h) for limit in self.max_m3h or (most_m3h,))

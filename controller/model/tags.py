@@ -1,0 +1,87 @@
+"""Tags: where a value lives on a PLC, and in which unit."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
+
+from controller.model.fields import Number, Positive, Section
+
+_US_GALLON_M3 = 0.003785411784
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+M3H_PER_UNIT = {
+    "m3/h": 1.0,
+    "m3/s": 3600.0,
+    "m3/d": 1 / 24,
+    "L/s": 3.6,
+    "L/min": 0.06,
+    "ML/d": 1000 / 24,
+    "gpm": _US_GALLON_M3 * 60,
+    "MGD": _US_GALLON_M3 * 1e6 / 24,
+    "cfs": 0.3048**3 * 3600,
+}
+_NODE = re.compile(r"(?:nsu=[^;]+;|ns=\d{1,5};)?(?:s=.+|i=\d{1,10}|g=[0-9A-Fa-f-]{36}|b=.+)")
+
+
+class Tag(Section):
+    """A node, written as a string, or as a table when it needs a unit or a scaling."""
+
+    node: str
+    """`nsu=URI;s=NAME`, `nsu=URI;i=NUMBER` or `ns=3;s="DB1"."Level"`."""
+    unit: str | None = None
+    """Levels: m, cm, mm, ft, in, %. Flows: m3/h, m3/s, m3/d, L/s, L/min, ML/d, gpm, MGD, cfs, %."""
+    scale: Number = 1
+    """The value in `unit` is the tag's number × scale + offset."""
+    offset: Number = 0
+    """See `scale`."""
+    span: Positive | None = None
+    """With `unit = "%"`: the metres or m³/h at 100%."""
+
+    @field_validator("node")
+    @classmethod
+    def _node_form(cls, node: str) -> str:
+        if not _NODE.fullmatch(node):
+            raise ValueError(f'must look like "nsu=URI;s=NAME" or "ns=3;i=1001", not {node!r}')
+        return node
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        return self
+
+    @property
+    def _base_per_unit(self) -> float:
+        if self.unit == "%":
+            return (self.span or 1.0) / 100
+        return METRES_PER_UNIT.get(self.unit or "") or M3H_PER_UNIT.get(self.unit or "", 1.0)
+
+    def from_raw(self, raw: float) -> float:
+        """The tag's number in metres, m³/h or as a fraction."""
+        return (raw * self.scale + self.offset) * self._base_per_unit
+
+    def to_raw(self, value: float) -> float:
+        return (value / self._base_per_unit - self.offset) / self.scale
+
+
+def _as_table(value: Any) -> Any:
+    return {"node": value} if isinstance(value, str) else value
+
+
+def _unit_among(*units: str, needs_span: bool = True) -> AfterValidator:
+    def check(tag: Tag) -> Tag:
+        if tag.unit is not None and tag.unit not in units:
+            allowed = f"use one of {', '.join(units)}" if units else "this tag takes none"
+            raise ValueError(f"unit {tag.unit!r} does not fit here; {allowed}")
+        if needs_span and (tag.unit == "%") != (tag.span is not None):
+            raise ValueError('unit = "%" and span, the value at 100%, go together')
+        return tag
+
+    return AfterValidator(check)
+
+
+_AnyTag = Annotated[Tag, BeforeValidator(_as_table, json_schema_input_type=str | Tag)]
+PlainTag = Annotated[_AnyTag, _unit_among()]
+LevelTag = Annotated[_AnyTag, _unit_among(*METRES_PER_UNIT, "%")]
+FlowTag = Annotated[_AnyTag, _unit_among(*M3H_PER_UNIT, "%")]
+SpeedTag = Annotated[_AnyTag, _unit_among("%", needs_span=False)]

@@ -1,0 +1,23 @@
+"""The time, real or sped up for a simulation."""
+
+import time
+
+
+class Clock:
+    """With a start or a speed, simulated time; otherwise the machine's own."""
+
+    def __init__(self, start_s: float | None = None, speed: float = 1.0) -> None:
+        self.speed = speed
+        self._origin_s = time.monotonic()
+        self._start_s = time.time() if start_s is None and speed != 1 else start_s
+
+    def elapsed_s(self) -> float:
+        """Seconds since the clock was made. Setting the machine's clock does not move it."""
+        return (time.monotonic() - self._origin_s) * self.speed
+
+    def now_s(self) -> float:
+        return time.time() if self._start_s is None else self._start_s + self.elapsed_s()
+
+    def real_s(self, duration_s: float) -> float:
+        """How long a duration on this clock takes to pass."""
+        return duration_s / self.speed
