@@ -1,0 +1,1 @@
+"""From flows to the runs of single pumps."""

@@ -1,0 +1,119 @@
+"""What a station's pumps deliver and draw, alone and together, and when they may run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.model.grid import downtime
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.situation import Situation
+from controller.model.station import Pump, Station
+
+Bools = NDArray[np.bool_]
+Ints = NDArray[np.intp]
+MOST_COMBINATIONS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class PumpSet:
+    """The pumps of one station. Flow is in proportion to speed, and power is linear in it."""
+
+    full_m3h: Floats  # [pump]
+    full_kw: Floats
+    min_speed: Floats
+    kw_per_speed: Floats
+    # [combination, pump], all at rest first; None where any pumps may run together.
+    combinations: Bools | None
+    flow_scales: Floats  # [combination], its flow as a share of its pumps' sum
+    power_scales: Floats
+
+    def match(self, running: Bools) -> tuple[Bools, Floats, Floats]:
+        """For each column of [pump, n]: is it allowed, and the scales of its flow and power."""
+        if self.combinations is None:
+            ones = np.ones(running.shape[1])
+            return ones > 0, ones, ones
+        same = (self.combinations[:, :, None] == running).all(axis=1)
+        which = same.argmax(axis=0)
+        return same.any(axis=0), self.flow_scales[which], self.power_scales[which]
+
+    def output(self, speeds: Floats) -> tuple[Floats, Floats, Bools]:
+        """For each column of speeds, [pump, n]: flow, power, and whether it is allowed."""
+        running = speeds > 0
+        allowed, flow_scale, power_scale = self.match(running)
+        power_kw = (self.full_kw - self.kw_per_speed) @ running + self.kw_per_speed @ speeds
+        return flow_scale * (self.full_m3h @ speeds), power_scale * power_kw, allowed
+
+    @cached_property
+    def groups(self) -> list[Floats]:
+        """Extreme operating points, as speeds [pump, point], in groups that run independently.
+
+        The station's mean over a step is a mix of at most one whole point from each group.
+        """
+        if self.combinations is None:
+            return [self._corners(alone) for alone in np.eye(len(self.full_m3h), dtype=bool)]
+        return [np.hstack([self._corners(running) for running in self.combinations[1:]])]
+
+    def _corners(self, running: Bools) -> Floats:
+        choices = [
+            sorted({least, 1.0}) if on else [0.0]
+            for on, least in zip(running, self.min_speed, strict=True)
+        ]
+        return np.array(list(product(*choices))).T
+
+    def most_m3h(self, usable: Bools, limit_m3h: float) -> float:
+        """No allowed way to run the usable pumps delivers more without passing the limit."""
+        if self.combinations is None:
+            total_m3h = float(self.full_m3h @ usable)
+            if total_m3h <= limit_m3h or 2 ** int(usable.sum()) > MOST_COMBINATIONS:
+                return min(total_m3h, limit_m3h)
+            running = np.array(list(product(*([0, 1] if can else [0] for can in usable)))).T
+        else:
+            running = self.combinations[(self.combinations <= usable).all(axis=1)].T
+        slowest_m3h = self.output(running * self.min_speed[:, None])[0]
+        fastest_m3h = self.output(running * 1.0)[0]
+        return min(float(fastest_m3h[slowest_m3h <= limit_m3h + 1e-9].max()), limit_m3h)
+
+
+def pump_set(station: Station) -> PumpSet:
+    pumps = list(station.pumps.values())
+    full_m3h = np.array([pump.flow_m3h for pump in pumps], dtype=float)
+    full_kw = np.array([pump.power_kw for pump in pumps], dtype=float)
+    options = station.configurations
+    members = np.array([[name in o.pumps for name in station.pumps] for o in options], dtype=bool)
+    members = members.reshape(-1, len(pumps))
+    flows_m3h = np.array([station.flow_m3h_of(option) for option in options])
+    powers_kw = np.array([station.power_kw_of(option) for option in options])
+    return PumpSet(
+        full_m3h=full_m3h,
+        full_kw=full_kw,
+        min_speed=np.array([pump.min_speed for pump in pumps], dtype=float),
+        kw_per_speed=np.array([_kw_per_speed(pump) for pump in pumps]),
+        combinations=np.vstack([np.zeros(len(pumps), dtype=bool), members]) if options else None,
+        flow_scales=np.append(1.0, flows_m3h / (members @ full_m3h)),
+        power_scales=np.append(1.0, powers_kw / np.maximum(members @ full_kw, 1e-12)),
+    )
+
+
+def _kw_per_speed(pump: Pump) -> float:
+    if pump.min_speed == 1 or pump.min_speed_power_kw is None:
+        return pump.power_kw
+    return (pump.power_kw - pump.min_speed_power_kw) / (1 - pump.min_speed)
+
+
+def usable_pumps(site: Site, name: str, situation: Situation, times_s: Floats) -> Bools:
+    """[pump, step]: where each of a station's pumps is in service."""
+    station = site.stations[name]
+    middles_s = (times_s[:-1] + times_s[1:]) / 2
+
+    def in_service(unit: Station | Pump) -> Bools:
+        return downtime(site, unit, times_s[0], times_s[-1]).at(middles_s) == 0
+
+    own = [
+        in_service(pump) & (pump_name not in situation.unavailable_pumps)
+        for pump_name, pump in station.pumps.items()
+    ]
+    return np.array(own) & in_service(station) & (name not in situation.unavailable_stations)
