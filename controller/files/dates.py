@@ -1,0 +1,95 @@
+"""Dates and clock times as they are spelled."""
+
+import re
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from controller.model.calendar import EPOCH
+
+YEARS = range(1971, 2200)
+ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+# English, German, French, Italian, Spanish and Dutch.
+MONTHS = (
+    "jan|jän|gen|ene", "feb|fév", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
+)  # fmt: skip
+# Only names that mean one offset everywhere; CST, IST and the like do not.
+ZONE_HOURS = {
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1,
+    "MESZ": 2, "EET": 2, "EEST": 3, "EDT": -4, "MDT": -6, "MST": -7, "PDT": -7,
+}  # fmt: skip
+_CLOCK = re.compile(
+    r"(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?|uhr|h)?"
+    r" ?\(?([a-z]{1,4})?(?: ?([-+])(\d\d?):?(\d\d)?)?\)?(?:\[.+\])?",
+    re.IGNORECASE,
+)
+_DATE_THEN_CLOCK = re.compile(
+    r"((?:[^\W\d]+\.?,? )?(?:\d{8}|\w+(?:[-./]|\.? )\w+(?:[-./]|[.,]? )(?:\d{4}|\d\d?))\.?)"
+    r"(?:(?:T|,? +(?:at |- )?|[_:])(\d.*))?"
+)
+_RANGE = re.compile(r" (?:-|to|bis) ")
+_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d)?) ?- ?(\d\d?(?::\d\d)?)")
+
+
+class Clock(NamedTuple):
+    seconds: float
+    offset_s: float  # NaN if none is given
+
+
+def split_stamp(text: str) -> tuple[str, str]:
+    """Its date and its clock time, either of which may be empty."""
+    match = _DATE_THEN_CLOCK.fullmatch(text)
+    return (match[1], match[2] or "") if match else ("", text)
+
+
+def split_range(clock: str, dated: bool) -> tuple[str, str]:
+    """A clock time and the stamp that ends its period. After a date, "-05:00" is an offset."""
+    if not dated and (match := _CLOCK_RANGE.fullmatch(clock)):
+        return match[1], match[2]
+    start, *end = _RANGE.split(clock, 1)
+    return start, "".join(end)
+
+
+@lru_cache(maxsize=4096)
+def parse_clock(text: str) -> Clock | None:
+    if re.fullmatch(r"\d{4}(\d\d)?([Z+-].*)?", text):
+        text = f"{text[:2]}:{text[2:4]}{':' * text[4:5].isdigit()}{text[4:]}"
+    match = _CLOCK.fullmatch(text or "0")
+    if not match:
+        return None
+    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+    half, name, sign, offset_hours, offset_minutes = match.groups()[3:]
+    if half and hour > 12 or (name and name.upper() not in ZONE_HOURS and not sign):
+        return None
+    if half:
+        hour = hour % 12 + 12 * (half.lower() == "p")
+    seconds = hour * 3600 + minute * 60 + second
+    if minute > 59 or second > 59 or seconds > 86400 or int(offset_hours or 0) > 14:
+        return None
+    if sign:
+        offset_s = int(offset_hours) * 3600 + int(offset_minutes or 0) * 60
+        return Clock(seconds, -offset_s if sign == "-" else offset_s)
+    return Clock(seconds, ZONE_HOURS[name.upper()] * 3600 if name else float("nan"))
+
+
+def day_number(text: str, order: str) -> int | None:
+    """Days since 1970. The order matters only where the spelling leaves it open."""
+    parts = re.findall(r"\d+", text)
+    if len(parts) == 1 and len(parts[0]) == 8:
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    if len(parts) == 2:
+        words = re.findall(r"[^\W\d]{3,}", text.lower())[-1:]
+        months = [n for n, names in enumerate(MONTHS, 1) if words and re.match(names, words[0])]
+        parts, order = [parts[0], *map(str, months), parts[1]], "day-first"
+    if len(parts) != 3:
+        return None
+    if len(parts[0]) == 4:
+        order = "year-first"
+    year, month, day = (int(parts[index]) for index in ORDERS[order])
+    if len(parts[ORDERS[order][0]]) == 2:
+        year += 2000 if year < 71 else 1900
+    try:
+        return (date(year, month, day) - EPOCH).days if year in YEARS else None
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,37 @@
+"""The price files and demand histories that a site file names."""
+
+from controller.files.history import read_demand_m3h
+from controller.files.prices import read_prices
+from controller.files.read_options import ReadOptions, site_options
+from controller.model.feeds import DayAhead
+from controller.model.series import Series
+from controller.model.site import Site
+
+
+def price_feeds(site: Site) -> dict[str, tuple[DayAhead, ReadOptions]]:
+    """Each day-ahead tariff's feed, and how to read it."""
+    return {
+        name: (feed, site_options(feed, f"tariffs.{name}.day_ahead", site.timezone))
+        for name, tariff in site.tariffs.items()
+        if (feed := tariff.day_ahead)
+    }
+
+
+def load_published(site: Site) -> dict[str, Series]:
+    """Market prices per kWh, by tariff. A tariff that takes them from a URL is left out."""
+    return {
+        name: read_prices(feed.file, options).series
+        for name, (feed, options) in price_feeds(site).items()
+        if feed.file
+    }
+
+
+def load_histories(site: Site) -> dict[str, Series]:
+    """Past demand in m³/h, by reservoir."""
+    return {
+        name: read_demand_m3h(
+            history.file, site_options(history, f"reservoirs.{name}.history", site.timezone)
+        )
+        for name, reservoir in site.reservoirs.items()
+        if (history := reservoir.history)
+    }
