@@ -1,0 +1,92 @@
+"""A PLC's points, bound to their nodes on one connection."""
+
+from collections.abc import Sequence
+
+from asyncua import ua
+
+from controller.model.signals import Commands, Point, Reading, Signal
+from controller.plc.connection import Connection, read_request
+from controller.plc.problems import is_good, status_problem
+from controller.plc.values import Variable, decode, encode, tag_problem
+
+_CHANGED = {
+    ua.StatusCodes.BadTypeMismatch,
+    ua.StatusCodes.BadNotWritable,
+    ua.StatusCodes.BadUserAccessDenied,
+    ua.StatusCodes.BadNodeIdUnknown,
+}
+
+
+def _write_order(command: tuple[Signal, float]) -> int:
+    """A station is let go first and taken last; speeds come before stops, stops before starts."""
+    signal, value = command
+    return {"remote": (0, 4), "run": (2, 3)}.get(signal.kind, (1, 1))[bool(value)]
+
+
+class Bindings:
+    def __init__(self, connection: Connection, points: Sequence[Point]) -> None:
+        self.connection = connection
+        self._points = {point.signal: point for point in points}
+        self._variables: dict[Signal, Variable] = {}
+        self._polled: dict[Signal, ua.ReadValueId] = {}
+        self._heartbeat: tuple[float, float] | None = None  # as the tag holds it, and as meant
+        self.problems: dict[Signal, str] = {}
+        self.doubted = set(self._points)  # to be described before they are next relied on
+
+    async def describe(self, signals: Sequence[Signal]) -> None:
+        self.doubted -= set(signals)
+        found = await self.connection.describe([self._points[s].tag.node for s in signals])
+        for signal, (variable, _) in zip(signals, found, strict=True):
+            self._variables[signal] = variable
+            self.problems.pop(signal, None)
+            if problem := tag_problem(self._points[signal], variable):
+                self.problems[signal] = problem
+        self._polled = {s: read_request(v.node) for s, v in self._variables.items() if v.node}
+
+    async def read(self) -> dict[Signal, Reading]:
+        polled = self._polled
+        values = dict(zip(polled, await self.connection.poll(list(polled.values())), strict=True))
+        readings = {}
+        for signal, point in self._points.items():
+            if signal not in values:
+                readings[signal] = Reading(None, self._variables[signal].problem)
+                continue
+            readings[signal] = reading = decode(point, values[signal])
+            if reading.value is None:
+                if self._variables[signal].problem:
+                    readings[signal] = Reading(None, self._variables[signal].problem)
+            elif self._variables[signal].problem:
+                self.doubted.add(signal)  # it has appeared since it was described
+            elif signal.kind == "heartbeat" and self._heartbeat:
+                held, meant = self._heartbeat
+                readings[signal] = (
+                    reading._replace(value=meant) if reading.value == held else reading
+                )
+        return readings
+
+    async def write(self, commands: Commands) -> dict[Signal, str]:
+        """The writes that failed, and why."""
+        failed, variants = {}, {}
+        for signal, value in sorted(commands.items(), key=_write_order):
+            try:
+                variants[signal] = self._variant(signal, value)
+            except ValueError as error:
+                failed[signal] = str(error)
+        writes = [(self._variables[signal].node, variant) for signal, variant in variants.items()]
+        for signal, status in zip(variants, await self.connection.write(writes), strict=True):
+            if not is_good(status):
+                failed[signal] = status_problem(status, "the PLC refuses the write")
+                if status.value in _CHANGED:
+                    self.doubted.add(signal)
+            elif signal.kind == "heartbeat":
+                held = self._points[signal].tag.from_raw(variants[signal].Value)
+                self._heartbeat = held, float(commands[signal])
+        return failed
+
+    def _variant(self, signal: Signal, value: float) -> ua.Variant:
+        point, variable = self._points[signal], self._variables[signal]
+        if not point.written:
+            raise ValueError("it is a measurement, not a command")
+        if signal in self.problems:
+            raise ValueError(self.problems[signal])
+        return encode(point, variable.type_name, float(value))

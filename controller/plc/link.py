@@ -1,0 +1,165 @@
+"""The daemon's link to one PLC. It reconnects by itself, and no call on it raises or hangs."""
+
+import asyncio
+import contextlib
+import random
+import time
+from typing import Self
+
+from asyncua import ua
+
+from controller.model.signals import Commands, Reading, Signal, points
+from controller.model.site import Site
+from controller.plc.bindings import Bindings
+from controller.plc.connection import Connection
+from controller.plc.credentials import Credentials, load_credentials
+from controller.plc.problems import LinkError, error_problem
+
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.25, 5.0
+TEND_S = 0.1
+RECHECK_TAGS_S = 5.0
+
+
+def backoff_s(failures: int) -> float:
+    """Jitter keeps the clients of a restarted PLC from all arriving together."""
+    longest_s = min(FIRST_BACKOFF_S * 2 ** min(failures, 10), LONGEST_BACKOFF_S)
+    return random.uniform(longest_s / 2, longest_s)
+
+
+class PlcLink:
+    def __init__(self, site: Site, name: str) -> None:
+        self.name, self._site, self._plc = name, site, site.plcs[name]
+        self._points = [point for point in points(site) if point.plc == name]
+        self._signals = {point.signal for point in self._points}
+        self._credentials: Credentials = load_credentials(site, name)
+        self._bindings: Bindings | None = None
+        self._last_read_on: Bindings | None = None
+        self._connections = self._failures = 0
+        self._tried = asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+        self.problem = "not connected yet"
+
+    @property
+    def connected(self) -> bool:
+        return self._bindings is not None
+
+    @property
+    def reconnects(self) -> int:
+        return max(self._connections - 1, 0)
+
+    @property
+    def tag_problems(self) -> dict[Signal, str]:
+        """Tags that are missing, of the wrong type, or read-only where they must be written."""
+        return dict(self._bindings.problems) if self._bindings else {}
+
+    @property
+    def certificate_expiry_s(self) -> float | None:
+        client = self._credentials.client
+        return client.certificate.not_valid_after_utc.timestamp() if client else None
+
+    def start(self) -> None:
+        self._task = self._task or asyncio.create_task(self._run(), name=f"plc {self.name}")
+
+    async def close(self) -> None:
+        task, self._task = self._task, None
+        self._bindings, self.problem = None, "closed"
+        # Python 3.11's wait_for, which asyncua uses, can swallow a cancellation.
+        while task and not task.done():
+            task.cancel()
+            await asyncio.wait([task], timeout=self._plc.timeout_seconds)
+
+    async def __aenter__(self) -> Self:
+        self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def wait_connected(self, seconds: float) -> bool:
+        """Wait for the outcome of the next attempt, unless it is connected already."""
+        if not self.connected:
+            self._tried.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await self._tried.wait()
+        return self.connected
+
+    async def read(self) -> dict[Signal, Reading]:
+        bindings, self._last_read_on = self._bindings, None
+        if bindings:
+            try:
+                async with asyncio.timeout(self._plc.timeout_seconds):
+                    readings = await bindings.read()
+            except Exception as error:
+                self._drop(bindings, error)
+            else:
+                self._last_read_on, self._failures = bindings, 0
+                return readings
+        problem = self.problem or "the connection was lost"
+        return {point.signal: Reading(None, problem) for point in self._points}
+
+    async def write(self, commands: Commands) -> dict[Signal, str]:
+        """The writes that failed, and why. Signals of other PLCs are ignored."""
+        unsent = {signal: value for signal, value in commands.items() if signal in self._signals}
+        bindings = self._bindings
+        if bindings is None or bindings is not self._last_read_on:
+            return dict.fromkeys(
+                unsent, self.problem or "it was decided before the PLC reconnected"
+            )
+        failed: dict[Signal, str] = {}
+        try:
+            async with asyncio.timeout(self._plc.timeout_seconds):
+                # The heartbeat vouches for the rest, so it goes only once they are answered.
+                failed |= await bindings.write(
+                    {s: v for s, v in unsent.items() if s.kind != "heartbeat"}
+                )
+                unsent = {s: v for s, v in unsent.items() if s.kind == "heartbeat"}
+                return failed | await bindings.write(unsent)
+        except Exception as error:
+            if not isinstance(error, ua.UaStatusCodeError):  # a refusal leaves it fit for reading
+                self._drop(bindings, error)
+            return failed | dict.fromkeys(unsent, error_problem(error, self._plc.timeout_seconds))
+
+    def _drop(self, bindings: Bindings | None, error: Exception) -> None:
+        if bindings is self._bindings and self._task:
+            self._bindings, self.problem = None, error_problem(error, self._plc.timeout_seconds)
+
+    async def _run(self) -> None:
+        while self._task:
+            connection = bindings = None
+            try:
+                if self._connections or self._failures:  # a file may have been put right since
+                    self._credentials = await asyncio.to_thread(
+                        load_credentials, self._site, self.name
+                    )
+                connection = await Connection.open(self._plc, self._credentials)
+                fresh = Bindings(connection, self._points)
+                await fresh.describe([point.signal for point in self._points])
+                if self._task:
+                    self._bindings = bindings = fresh
+                    self.problem, self._connections = "", self._connections + 1
+                    self._tried.set()
+                    await self._tend(bindings)
+            except Exception as error:
+                self._drop(bindings, error)
+                self._tried.set()
+            finally:
+                if connection:
+                    await connection.close()
+            if self._task:
+                await asyncio.sleep(backoff_s(self._failures))
+                self._failures += 1
+
+    async def _tend(self, bindings: Bindings) -> None:
+        """Look after a connection for as long as it is the one in use."""
+        checked_s = time.monotonic()
+        while self._bindings is bindings:
+            if not bindings.connection.is_open:
+                raise LinkError("the PLC closed the connection")
+            await bindings.connection.keep_alive()
+            if time.monotonic() - checked_s > RECHECK_TAGS_S:
+                bindings.doubted |= bindings.problems.keys()
+                checked_s = time.monotonic()
+            if bindings.doubted:
+                await bindings.describe(list(bindings.doubted))
+            await asyncio.sleep(TEND_S)

@@ -1,0 +1,178 @@
+"""What a run cost and what went wrong in it, counted on the plant's side."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from controller.model.local_time import daily_at, local_datetime
+from controller.model.series import HOUR_S
+from controller.model.site import Site
+from controller.model.tariff import Meter
+from simulators.conditions import Conditions
+from simulators.physics import Outcome
+from simulators.staging import RunRecord
+
+TOLERANCE_M3 = TOLERANCE_KW = 0.01
+TOLERANCE_S = 1e-3
+KEPT_VIOLATIONS = 1000
+
+
+@dataclass
+class Violation:
+    """One unbroken spell outside a limit. The limit is named by its key in the site file."""
+
+    limit: str
+    element: str
+    start_s: float
+    end_s: float
+    worst: float = 0.0  # how far outside, in the limit's unit
+
+
+class _MeterDial:
+    """The highest mean power over a meter's averaging period, in each billing period."""
+
+    def __init__(self, site: Site, meter: Meter) -> None:
+        self._meter, self._zone = meter, site.tz
+        self._end_s, self._month, self._kwh = -math.inf, 0, 0.0
+        self.peaks_kw: dict[int, float] = {}
+
+    def add(self, now_s: float, end_s: float, power_kw: float) -> None:
+        period_s = 60 * self._meter.peak_minutes
+        while now_s < end_s:
+            if now_s >= self._end_s:
+                day = local_datetime(now_s, self._zone)
+                self._month = 12 * day.year + day.month - (day.day < self._meter.billing_day)
+                self._end_s, self._kwh = (now_s // period_s + 1) * period_s, 0.0
+            until_s = min(end_s, self._end_s)
+            self._kwh += power_kw * (until_s - now_s) / HOUR_S
+            mean_kw = self._kwh * HOUR_S / period_s
+            self.peaks_kw[self._month] = max(self.peaks_kw.get(self._month, 0.0), mean_kw)
+            now_s = until_s
+
+    @property
+    def cost(self) -> float:
+        floor_kw, price = self._meter.peak_floor_kw, self._meter.peak_price_per_kw
+        return sum(price * max(peak_kw - floor_kw, 0) for peak_kw in self.peaks_kw.values())
+
+
+class Account:
+    def __init__(self, site: Site) -> None:
+        self._site, self._zone, self._pumps = site, site.tz, site.pumps
+        self.hours = self.energy_kwh = self.energy_cost = self.water_cost = 0.0
+        self.peak_kw = self.unserved_m3 = self.spilled_m3 = 0.0
+        self.pumped_m3 = dict.fromkeys(site.stations, 0.0)
+        # Pumps, and stations that list none.
+        self.records = {u: RunRecord() for n, s in site.stations.items() for u in s.pumps or (n,)}
+        self.starts = dict.fromkeys(self.records, 0)
+        self.lowest_reserve_m3 = dict.fromkeys(site.reservoirs, math.inf)
+        self.violations: deque[Violation] = deque(maxlen=KEPT_VIOLATIONS)
+        self.violation_count = 0
+        # Run times, rest times and caps on starts. A stop forced by a trip breaks no rule.
+        self.pump_rule_breaks: deque[Violation] = deque(maxlen=KEPT_VIOLATIONS)
+        self._open: dict[tuple[str, str], Violation] = {}
+        self._dials = {name: _MeterDial(site, meter) for name, meter in site.meters.items()}
+        self._price_hours = dict.fromkeys(site.tariffs, 0.0)
+
+    @property
+    def peak_cost(self) -> float:
+        return sum(dial.cost for dial in self._dials.values())
+
+    @property
+    def cost(self) -> float:
+        return self.energy_cost + self.water_cost + self.peak_cost
+
+    @property
+    def meter_peaks_kw(self) -> dict[str, float]:
+        return {n: max(dial.peaks_kw.values(), default=0.0) for n, dial in self._dials.items()}
+
+    def mean_price(self, tariff: str) -> float:
+        """Per kWh, over the run's time: it does not depend on when the pumps ran."""
+        return self._price_hours.get(tariff, 0.0) / (self.hours or 1)
+
+    def add(
+        self,
+        now_s: float,
+        end_s: float,
+        now: Conditions,
+        outcome: Outcome,
+        volumes_m3: Mapping[str, float],
+        stopped: Collection[str],
+    ) -> None:
+        """Count one step, which ended with these volumes."""
+        self._add_costs(now_s, end_s, now, outcome)
+        self.unserved_m3 += outcome.unserved_m3
+        self.spilled_m3 += outcome.spilled_m3
+        for name, record in self.records.items():
+            rate = outcome.speeds[name] if name in self._pumps else outcome.flows_m3h[name]
+            if (rate > 1e-6) != record.running:
+                self._switch(name, record, now_s, forced=name in stopped)
+        excesses = self._excesses(now_s, outcome, volumes_m3)
+        if excesses or self._open:
+            self._add_violations(excesses, now_s, end_s)
+
+    def _add_costs(self, now_s: float, end_s: float, now: Conditions, outcome: Outcome) -> None:
+        hours, sources = (end_s - now_s) / HOUR_S, self._site.sources
+        self.hours += hours
+        for tariff, price in now.prices.items():
+            self._price_hours[tariff] += price * hours
+        for name, station in self._site.stations.items():
+            if energy_kwh := outcome.power_kw[name] * hours:
+                self.energy_kwh += energy_kwh
+                self.energy_cost += energy_kwh * now.prices.get(station.tariff, 0.0)
+            if moved_m3 := outcome.flows_m3h[name] * hours:
+                self.pumped_m3[name] += moved_m3
+                if station.origin in sources:
+                    prices = sources[station.origin].price_per_m3
+                    self.water_cost += moved_m3 * daily_at(prices, self._zone, now_s)
+        self.peak_kw = max(self.peak_kw, sum(outcome.power_kw.values()))
+        for name, meter in self._site.meters.items():
+            self._dials[name].add(now_s, end_s, sum(outcome.power_kw[s] for s in meter.stations))
+
+    def _switch(self, name: str, record: RunRecord, now_s: float, forced: bool) -> None:
+        lasted_s = now_s - record.since_s
+        record.switch(now_s)
+        self.starts[name] += record.running
+        if (pump := self._pumps.get(name)) is None or forced:
+            return
+        excesses = {"min_run_minutes": pump.min_run_minutes - (lasted_s + TOLERANCE_S) / 60}
+        if record.running:
+            excesses = {"min_rest_minutes": pump.min_rest_minutes - (lasted_s + TOLERANCE_S) / 60}
+            if pump.max_starts_per_day is not None:
+                excesses["max_starts_per_day"] = len(record.starts_s) - pump.max_starts_per_day
+        for limit, excess in excesses.items():
+            if excess > 0:
+                self.pump_rule_breaks.append(Violation(limit, name, now_s, now_s, excess))
+
+    def _excesses(
+        self, now_s: float, outcome: Outcome, volumes_m3: Mapping[str, float]
+    ) -> dict[tuple[str, str], float]:
+        excesses = {(limit, ""): 0.0 for limit in outcome.broken_limits}
+        for name, reservoir in self._site.reservoirs.items():
+            reserve_m3 = volumes_m3[name] - daily_at(reservoir.min_m3, self._zone, now_s)
+            if reserve_m3 < self.lowest_reserve_m3[name]:
+                self.lowest_reserve_m3[name] = reserve_m3
+            above_m3 = volumes_m3[name] - daily_at(reservoir.max_m3, self._zone, now_s)
+            if reserve_m3 < -TOLERANCE_M3:
+                excesses["min_m3", name] = -reserve_m3
+            elif above_m3 > TOLERANCE_M3:
+                excesses["max_m3", name] = above_m3
+        for name, meter in self._site.meters.items():
+            if meter.max_kw is not None:
+                power_kw = sum(outcome.power_kw[station] for station in meter.stations)
+                above_kw = power_kw - daily_at(meter.max_kw, self._zone, now_s)
+                if above_kw > TOLERANCE_KW:
+                    excesses["max_kw", name] = above_kw
+        return excesses
+
+    def _add_violations(
+        self, excesses: Mapping[tuple[str, str], float], now_s: float, end_s: float
+    ) -> None:
+        self._open = {key: spell for key, spell in self._open.items() if key in excesses}
+        for key, excess in excesses.items():
+            if key not in self._open:
+                self._open[key] = Violation(*key, now_s, end_s)
+                self.violations.append(self._open[key])
+                self.violation_count += 1
+            self._open[key].end_s = end_s
+            self._open[key].worst = max(self._open[key].worst, excess)

@@ -1,0 +1,110 @@
+"""What the PLCs do on their own: the fallback when the daemon is away, and the baselines."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from controller.model.local_time import daily_at
+from controller.model.reservoir import Reservoir
+from controller.model.site import Site
+from controller.model.station import Station
+from simulators.conditions import Conditions
+
+LocalControl = Literal["level", "off-peak", "follow-demand"]
+
+# Triggers, as shares of a tank's working range: the duty pump starts at one, stops at the other.
+PLAIN, CHEAP, DEAR = (0.5, 0.9), (0.8, 0.93), (0.25, 0.45)
+ALL_PUMPS_SHARE = 0.15  # the last assist pump has started by here
+LOW_SUCTION = (0.1, 0.2)  # a station waits from when its supply tank is this low until it recovers
+NEARLY_EMPTY, NEARLY_FULL = 0.05, 0.95  # here a tank comes before a pump's minimum run time
+
+
+def _working_range_m3(reservoir: Reservoir) -> tuple[float, float]:
+    """Fixed triggers must suit the tightest limits of the day."""
+    low_m3, high_m3 = max(reservoir.min_m3), min(reservoir.max_m3)
+    if high_m3 - low_m3 < 0.1 * reservoir.range_m3:
+        low_m3, high_m3 = min(reservoir.min_m3), max(reservoir.max_m3)
+    return low_m3, max(high_m3 - low_m3, 1e-6)
+
+
+def _stage_count(station: Station) -> int:
+    if station.pumps and station.configurations:
+        return max(len(option.pumps) for option in station.configurations)
+    return len(station.pumps) or 1
+
+
+class LevelControl:
+    """Duty and assist pumps that start and stop at set levels."""
+
+    def __init__(self, site: Site, off_peak: bool) -> None:
+        self._stations, self._off_peak = site.stations, off_peak
+        self._ranges_m3 = {name: _working_range_m3(r) for name, r in site.reservoirs.items()}
+        self._stage_counts = {name: _stage_count(s) for name, s in site.stations.items()}
+        self._capacities_m3h = {name: max(s.capacity_m3h) for name, s in site.stations.items()}
+        self._stages = dict.fromkeys(site.stations, 0)
+        self._waiting: set[str] = set()
+
+    def _share(self, tank: str, volumes_m3: Mapping[str, float]) -> float:
+        if tank not in volumes_m3:
+            return 1.0
+        low_m3, range_m3 = self._ranges_m3[tank]
+        return (volumes_m3[tank] - low_m3) / range_m3
+
+    def take_over(self, name: str, flow_m3h: float) -> None:
+        """Carry on with as many pumps as run now, so that a hand-back starts and stops none."""
+        share = flow_m3h / (self._capacities_m3h[name] or 1)
+        self._stages[name] = max(round(share * self._stage_counts[name]), int(share > 0))
+
+    def must_stop(self, name: str, volumes_m3: Mapping[str, float]) -> bool:
+        station = self._stations[name]
+        return (
+            self._share(station.destination, volumes_m3) >= NEARLY_FULL
+            or self._share(station.origin, volumes_m3) <= NEARLY_EMPTY
+        )
+
+    def flow_m3h(self, name: str, volumes_m3: Mapping[str, float], now: Conditions) -> float:
+        station, count = self._stations[name], self._stage_counts[name]
+        level = self._share(station.destination, volumes_m3)
+        cheap = now.cheap.get(station.tariff) if self._off_peak else None
+        start, stop = PLAIN if cheap is None else CHEAP if cheap else DEAR
+        spacing = (start - ALL_PUMPS_SHARE) / (3 * count if cheap else count)
+        stage = min(self._stages[name], count)
+        while stage < count and level <= start - stage * spacing:
+            stage += 1
+        while stage > 0 and level >= stop - (stage - 1) * spacing / 2:
+            stage -= 1
+        self._stages[name] = stage
+        urgent = level < LOW_SUCTION[0]
+        suction_limit = LOW_SUCTION[name in self._waiting] / (2 if urgent else 1)
+        if self._share(station.origin, volumes_m3) <= suction_limit:
+            self._waiting.add(name)
+            return 0.0
+        self._waiting.discard(name)
+        if name in now.no_pump and not urgent:
+            return 0.0
+        return self._capacities_m3h[name] * stage / count
+
+
+def consumed_m3h(
+    site: Site, volumes_m3: Mapping[str, float], now: Conditions, now_s: float
+) -> dict[str, float]:
+    """Flows that replace what is drawn, and within an hour whatever a tank has lost or gained."""
+    capacities_m3h = {n: daily_at(s.capacity_m3h, site.tz, now_s) for n, s in site.stations.items()}
+    feeding_m3h = dict.fromkeys(site.reservoirs, 1e-12)
+    for name, station in site.stations.items():
+        feeding_m3h[station.destination] += capacities_m3h[name]
+    flows_m3h = dict.fromkeys(site.stations, 0.0)
+    for _ in site.stations:  # a draw travels one station upstream in each pass
+        needs_m3h = {
+            name: now.demand_m3h[name] + reservoir.initial_m3 - volumes_m3[name]
+            for name, reservoir in site.reservoirs.items()
+        }
+        for name, station in site.stations.items():
+            if station.origin in needs_m3h:
+                needs_m3h[station.origin] += flows_m3h[name]
+        before, flows_m3h = flows_m3h, {}
+        for name, station in site.stations.items():
+            share = needs_m3h[station.destination] / feeding_m3h[station.destination]
+            flows_m3h[name] = capacities_m3h[name] * min(max(share, 0), 1)
+        if flows_m3h == before:
+            break
+    return flows_m3h

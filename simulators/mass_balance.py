@@ -1,0 +1,119 @@
+"""Physics for a site without a hydraulic model: stations deliver what is asked, tanks add it up."""
+
+from collections.abc import Mapping
+
+from controller.model.local_time import daily_at
+from controller.model.series import HOUR_S
+from controller.model.site import Site
+from controller.model.station import Pump, Station
+from simulators.physics import Drive, Outcome
+
+FREEBOARD_SHARE = 0.1  # of the range: a tank spills this far above max_m3
+
+
+def _pump_kw(pump: Pump, speed: float) -> float:
+    if pump.min_speed_power_kw is None or pump.min_speed == 1:
+        return pump.power_kw * speed
+    share = (speed - pump.min_speed) / (1 - pump.min_speed)
+    return pump.min_speed_power_kw + share * (pump.power_kw - pump.min_speed_power_kw)
+
+
+def _duty(station: Station, speeds: Mapping[str, float]) -> tuple[float, float]:
+    """The flow and power of the running pumps, less what they lose by running together."""
+    running = {name: pump for name, pump in station.pumps.items() if speeds[name] > 0}
+    flow_m3h = sum(pump.flow_m3h * speeds[name] for name, pump in running.items())
+    power_kw = sum(_pump_kw(pump, speeds[name]) for name, pump in running.items())
+    for option in station.configurations:
+        if running.keys() == set(option.pumps):
+            flow_m3h *= station.flow_m3h_of(option) / sum(p.flow_m3h for p in running.values())
+            alone_kw = sum(pump.power_kw for pump in running.values())
+            full_kw = station.power_kw_of(option)
+            return flow_m3h, full_kw * power_kw / alone_kw if alone_kw else full_kw
+    return flow_m3h, power_kw
+
+
+class MassBalance:
+    """Satisfies Physics."""
+
+    has_own_controls = False
+
+    def __init__(self, site: Site) -> None:
+        self._stations, self._zone = site.stations, site.tz
+        self._pumps = list(site.pumps)
+        self._capacities_m3h = {name: s.capacity_m3h for name, s in site.stations.items()}
+        self.volumes_m3 = {name: float(r.initial_m3) for name, r in site.reservoirs.items()}
+        self._brims_m3 = {
+            name: max(max(r.max_m3) + FREEBOARD_SHARE * r.range_m3, r.initial_m3)
+            for name, r in site.reservoirs.items()
+        }
+
+    def step(
+        self,
+        now_s: float,
+        seconds: float,
+        drive: Drive,
+        demand_m3h: Mapping[str, float],
+        usual_m3h: Mapping[str, float],
+    ) -> Outcome:
+        speeds = {name: drive.speeds.get(name, 0.0) for name in self._pumps}
+        outcome = Outcome({}, {}, speeds, demand_m3h)
+        for name, station in self._stations.items():
+            if station.pumps:
+                flow_m3h, outcome.power_kw[name] = _duty(station, speeds)
+            else:
+                flow_m3h = drive.flows_m3h.get(name, 0.0)
+            capacity_m3h = daily_at(self._capacities_m3h[name], self._zone, now_s)
+            outcome.flows_m3h[name] = min(flow_m3h, capacity_m3h)
+        self._move_water(outcome, seconds / HOUR_S)
+        for name, station in self._stations.items():
+            if not station.pumps:
+                outcome.power_kw[name] = self._power_kw(station, outcome.flows_m3h[name], now_s)
+        return outcome
+
+    def _volumes_after(self, outcome: Outcome, hours: float) -> dict[str, float]:
+        volumes_m3 = {n: v - outcome.demand_m3h[n] * hours for n, v in self.volumes_m3.items()}
+        for name, station in self._stations.items():
+            if moved_m3 := outcome.flows_m3h[name] * hours:
+                volumes_m3[station.destination] += moved_m3
+                if station.origin in volumes_m3:
+                    volumes_m3[station.origin] -= moved_m3
+        return volumes_m3
+
+    def _move_water(self, outcome: Outcome, hours: float) -> None:
+        volumes_m3 = self._volumes_after(outcome, hours)
+        for _ in volumes_m3:  # a shortage travels one station downstream in each pass
+            if min(volumes_m3.values()) >= 0 or not self._starve(outcome, volumes_m3, hours):
+                break
+            volumes_m3 = self._volumes_after(outcome, hours)
+        for name, volume_m3 in volumes_m3.items():
+            if volume_m3 < 0:
+                outcome.unserved_m3 -= volume_m3
+                volumes_m3[name] = 0.0
+            elif volume_m3 > self._brims_m3[name]:
+                outcome.spilled_m3 += volume_m3 - self._brims_m3[name]
+                volumes_m3[name] = self._brims_m3[name]
+        self.volumes_m3 = volumes_m3
+
+    def _starve(self, outcome: Outcome, volumes_m3: dict[str, float], hours: float) -> bool:
+        """Cut the stations that would draw water which is not there. True if any was cut."""
+        flows_m3h, cut = outcome.flows_m3h, False
+        for tank in (name for name, volume_m3 in volumes_m3.items() if volume_m3 < -1e-9):
+            drawing = [name for name, station in self._stations.items() if station.origin == tank]
+            if drawn_m3 := sum(flows_m3h[name] for name in drawing) * hours:
+                cut = True
+                for name in drawing:
+                    flows_m3h[name] *= max(1 + volumes_m3[tank] / drawn_m3, 0)
+        return cut
+
+    def _power_kw(self, station: Station, flow_m3h: float, now_s: float) -> float:
+        if flow_m3h <= 0:
+            return 0.0
+        if station.configurations:
+            points = [
+                (station.flow_m3h_of(o), station.power_kw_of(o)) for o in station.configurations
+            ]
+            return min(points, key=lambda point: (abs(point[0] - flow_m3h), point[1]))[1]
+        if (curve := station.power_kw) is None:
+            return 0.0
+        a, b = daily_at(curve.a, self._zone, now_s), daily_at(curve.b, self._zone, now_s)
+        return max((a * flow_m3h + b) * flow_m3h + daily_at(curve.c, self._zone, now_s), 0.0)

@@ -1,0 +1,150 @@
+"""The PLCs' program: who commands each station, and the interlocks that overrule everyone."""
+
+import math
+from collections.abc import Mapping
+
+from controller.model.signals import Signal
+from controller.model.site import Site
+from controller.model.station import Station
+from simulators.conditions import Conditions
+from simulators.events import Script
+from simulators.local_control import LevelControl, LocalControl, consumed_m3h
+from simulators.physics import Drive, Outcome, Physics
+from simulators.registers import Registers
+from simulators.staging import RunRecord, nearest_configuration_m3h, stage_pumps
+
+# The interlocks act well outside the limits, so that they hide no violation.
+OVERFLOW_SHARE = 0.04  # of the range, above max_m3; it resets at max_m3
+DRY_RUN_SHARE = 0.25  # of min_m3; it resets 2% of the range higher
+
+
+class PlcProgram:
+    def __init__(
+        self,
+        site: Site,
+        physics: Physics,
+        registers: Registers,
+        script: Script,
+        records: Mapping[str, RunRecord],
+        local_control: LocalControl,
+    ) -> None:
+        self._site, self._physics, self._registers = site, physics, registers
+        self._script, self._records, self._local_control = script, records, local_control
+        self._levels = LevelControl(site, off_peak=local_control == "off-peak")
+        self._plcs = {name: site.plc_of(station) for name, station in site.stations.items()}
+        self._trip_points_m3 = {
+            name: (DRY_RUN_SHARE * min(r.min_m3), max(r.max_m3), r.range_m3)
+            for name, r in site.reservoirs.items()
+        }
+        self._dry: set[str] = set()
+        self._overfull: set[str] = set()
+
+    def obeys(self, name: str, now_s: float) -> bool:
+        """Whether the daemon commands the station."""
+        return (
+            now_s < self._registers.trusted_until_s.get(self._plcs[name], -math.inf)
+            and self._registers.values.get(Signal("remote", name), 1) > 0.5
+            and not self._script.find("local", name)
+        )
+
+    def available(self, now: Conditions, name: str, pump: str | None = None) -> bool:
+        if pump is None and (pumps := self._site.stations[name].pumps):
+            return any(self.available(now, name, pump) for pump in pumps)
+        names = (name, pump or name)
+        return now.out_of_service.isdisjoint(names) and not self._script.find("trip", *names)
+
+    def scan(self, now_s: float, now: Conditions, last: Outcome) -> Drive:
+        """What the equipment is to do until the next scan."""
+        drive = Drive(stopped=self._stopped(now))
+        consumed = {}
+        if self._local_control == "follow-demand":
+            consumed = consumed_m3h(self._site, self._physics.volumes_m3, now, now_s)
+        for name, station in self._site.stations.items():
+            operator = self._script.find("local", name)
+            if self.obeys(name, now_s):
+                self._obey(drive, name, station, now_s)
+                self._levels.take_over(name, last.flows_m3h[name])
+            elif operator and operator.value is not None:
+                self._deliver(drive, name, station, operator.value, now_s)
+            elif consumed:
+                self._deliver(drive, name, station, consumed[name], now_s)
+            elif self._physics.has_own_controls and self._local_control == "level":
+                drive.own_control.add(name)
+            else:
+                self._hold_level(drive, name, station, now, now_s)
+        if drive.stopped or "stuck" in self._script.active:
+            self._overrule(drive, last)
+        return drive
+
+    def _stopped(self, now: Conditions) -> set[str]:
+        for tank, volume_m3 in self._physics.volumes_m3.items():
+            dry_m3, full_m3, range_m3 = self._trip_points_m3[tank]
+            if volume_m3 <= dry_m3:
+                self._dry.add(tank)
+            elif self._dry and volume_m3 > dry_m3 + 0.02 * range_m3:
+                self._dry.discard(tank)
+            if volume_m3 > full_m3 + OVERFLOW_SHARE * range_m3:
+                self._overfull.add(tank)
+            elif self._overfull and volume_m3 <= full_m3:
+                self._overfull.discard(tank)
+        if not (self._dry or self._overfull or now.out_of_service or self._script.active):
+            return set()
+        return {
+            unit
+            for name, station in self._site.stations.items()
+            for unit in station.pumps or (name,)
+            if station.origin in self._dry
+            or station.destination in self._overfull
+            or not self.available(now, name, unit)
+            or self._script.find("stall", name, unit)
+        }
+
+    def _obey(self, drive: Drive, name: str, station: Station, now_s: float) -> None:
+        def command(kind: str, element: str, default: float = 0.0) -> float:
+            value = self._registers.values.get(Signal(kind, element), default)
+            return value if math.isfinite(value) else 0.0
+
+        if not any(pump.run_tag for pump in station.pumps.values()):
+            self._deliver(drive, name, station, max(command("setpoint", name), 0.0), now_s)
+            return
+        for pump_name, pump in station.pumps.items():
+            speed = min(max(command("speed", pump_name, 1.0), pump.min_speed), 1.0)
+            drive.speeds[pump_name] = speed if command("run", pump_name) > 0.5 else 0.0
+
+    def _hold_level(
+        self, drive: Drive, name: str, station: Station, now: Conditions, now_s: float
+    ) -> None:
+        volumes_m3 = self._physics.volumes_m3
+        flow_m3h = self._levels.flow_m3h(name, volumes_m3, now)
+        if not station.pumps:
+            drive.flows_m3h[name] = flow_m3h
+        elif self._levels.must_stop(name, volumes_m3):
+            drive.speeds |= dict.fromkeys(station.pumps, 0.0)
+        else:
+            drive.speeds |= stage_pumps(
+                station, flow_m3h, self._records, drive.stopped, now_s, at_least_one=flow_m3h > 0
+            )
+
+    def _deliver(
+        self, drive: Drive, name: str, station: Station, flow_m3h: float, now_s: float
+    ) -> None:
+        if station.pumps:
+            drive.speeds |= stage_pumps(station, flow_m3h, self._records, drive.stopped, now_s)
+        elif station.configurations:
+            drive.flows_m3h[name] = nearest_configuration_m3h(station, flow_m3h)
+        else:
+            drive.flows_m3h[name] = flow_m3h
+
+    def _overrule(self, drive: Drive, last: Outcome) -> None:
+        """Stuck equipment carries on as it was, and stopped equipment stands still."""
+        for name, station in self._site.stations.items():
+            if name in drive.own_control:
+                continue
+            asked, before = drive.flows_m3h, last.flows_m3h
+            if station.pumps:
+                asked, before = drive.speeds, last.speeds
+            for unit in station.pumps or (name,):
+                if unit in drive.stopped:
+                    asked[unit] = 0.0
+                elif self._script.find("stuck", name, unit):
+                    asked[unit] = before[unit]
