@@ -1,0 +1,85 @@
+"""Power caps and peak charges on the meters that stations share."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.local_time import daily_steps, local_datetime
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.situation import Situation
+
+
+class Peak(NamedTuple):
+    """The charge on the highest power in the steps of one billing period."""
+
+    steps: np.ndarray  # [step], true in the period
+    price_per_kw: float
+    paid_kw: float  # no charge up to here
+    least_kw: float  # the peak is at least this, whatever is done in these steps
+
+    def level_kw(self, load_kw: Floats) -> float:
+        return float(load_kw[self.steps].max(initial=self.least_kw))
+
+    def charge(self, load_kw: Floats) -> float:
+        return self.price_per_kw * (self.level_kw(load_kw) - self.paid_kw)
+
+
+@dataclass(frozen=True, eq=False)
+class MeterLimits:
+    name: str
+    stations: np.ndarray  # rows
+    max_kw: Floats  # [step], infinite without a cap
+    peaks: tuple[Peak, ...]
+
+    def load_kw(self, power_kw: Floats) -> Floats:
+        return power_kw[self.stations].sum(axis=0)
+
+    def cropped(self, steps: int, power_kw: Floats) -> "MeterLimits":
+        """The first steps alone, given the power planned after them."""
+        later_kw = self.load_kw(power_kw) * (np.arange(power_kw.shape[1]) >= steps)
+        peaks = tuple(
+            peak._replace(steps=peak.steps[:steps], least_kw=peak.level_kw(later_kw))
+            for peak in self.peaks
+            if peak.steps[:steps].any()
+        )
+        return replace(self, max_kw=self.max_kw[:steps], peaks=peaks)
+
+
+def meter_limits(site: Site, situation: Situation) -> tuple[MeterLimits, ...]:
+    """The meters that have a cap or a charge."""
+    rows = {name: row for row, name in enumerate(site.stations)}
+    found = []
+    for name, meter in site.meters.items():
+        if meter.max_kw is None and not meter.peak_price_per_kw:
+            continue
+        max_kw = daily_steps([meter.max_kw or (np.inf,)], site.tz, situation.times_s, np.minimum)[0]
+        stations = np.unique([rows[station] for station in meter.stations])
+        peaks = _peaks(site, situation, name) if meter.peak_price_per_kw else ()
+        found.append(MeterLimits(name, stations, max_kw, peaks))
+    return tuple(found)
+
+
+def _peaks(site: Site, situation: Situation, name: str) -> tuple[Peak, ...]:
+    meter, times_s = site.meters[name], situation.times_s
+    now = local_datetime(times_s[0], site.tz)
+    first = now.year * 12 + now.month - 1 - (now.day < meter.billing_day)
+    edges_s: list[float] = []
+    while not edges_s or edges_s[-1] < times_s[-1]:
+        year, month = divmod(first + len(edges_s), 12)
+        edges_s.append(datetime(year, month + 1, meter.billing_day, tzinfo=site.tz).timestamp())
+    peaks: list[Peak] = []
+    for start_s, end_s in pairwise(edges_s):
+        reached_kw = 0.0 if peaks else situation.peaks_kw.get(name, 0.0)
+        paid_kw = max(meter.peak_floor_kw, reached_kw)
+        share = 1.0
+        if situation.rolling:
+            # A higher peak also serves the days of the period that this plan does not see.
+            from_s = max(start_s, times_s[0])
+            share = (min(end_s, times_s[-1]) - from_s) / (end_s - from_s)
+        steps = (times_s[1:] > start_s) & (times_s[:-1] < end_s)
+        peaks.append(Peak(steps, share * meter.peak_price_per_kw, paid_kw, paid_kw))
+    return tuple(peaks)

@@ -1,0 +1,139 @@
+"""A plan's problem as arrays: a convex-cost flow on the network unrolled over time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.series import HOUR_S, Floats
+from controller.planning.curves import Curve
+from controller.planning.meters import MeterLimits
+from controller.planning.power import Power
+
+TOLERANCE_M3 = 1e-3
+TOLERANCE_KW = 1e-3
+
+
+class Solution(NamedTuple):
+    """Flows, and the multipliers that a bound on their cost is computed from."""
+
+    flows_m3h: Floats  # [station, step], without imposed flows
+    water_values: Floats  # [reservoir, step], money per m³
+    meter_values: Floats  # [meter, step], money per kW
+    method: str
+    sweeps: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """R reservoirs, S stations and T steps. Row R stands for every source."""
+
+    times_s: Floats  # [T + 1]
+    origins: np.ndarray  # [S], rows
+    destinations: np.ndarray
+    initial_m3: Floats  # [R]
+    demand_m3h: Floats  # [R, T], with what imposed flows take and bring
+    imposed_m3h: Floats  # [S, T]
+    min_m3: Floats  # [R, T + 1], to plan to: margins are in, and the last column is the ending
+    max_m3: Floats
+    site_min_m3: Floats  # [R, T + 1], the site's own
+    site_max_m3: Floats
+    salvage_per_m3: Floats  # [R]
+    prices_per_kwh: Floats  # [S, T]
+    water_per_m3: Floats  # [S, T]
+    power: Power
+    cost: Curve  # money per hour; the convex envelope where the true cost is not convex
+    meters: tuple[MeterLimits, ...] = ()
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.diff(self.times_s) / HOUR_S
+
+    @property
+    def max_m3h(self) -> Floats:
+        """[S, T]; 0 while a station is down or its flow is imposed."""
+        return self.cost.ends_m3h[-1]
+
+    @cached_property
+    def concavity(self) -> Floats:
+        """[S, T]: the true cost is above its envelope by this × X × (max − X) an hour."""
+        return np.maximum(-self.prices_per_kwh * self.power.a, 0.0)
+
+    def sums_by_row(self, rows: np.ndarray, values: Floats) -> Floats:
+        """[S, T] summed into [R, T], by each station's origin or destination."""
+        count, steps = self.demand_m3h.shape
+        cells = (rows[:, None] * steps + np.arange(steps)).ravel()
+        sums = np.bincount(cells, values.ravel(), minlength=(count + 1) * steps)
+        return sums[: count * steps].reshape(count, steps).astype(float, copy=False)
+
+    def net_m3h(self, flows_m3h: Floats) -> Floats:
+        inflow_m3h = self.sums_by_row(self.destinations, flows_m3h)
+        return inflow_m3h - self.sums_by_row(self.origins, flows_m3h)
+
+    def volumes_m3(self, flows_m3h: Floats) -> Floats:
+        changes_m3 = (self.net_m3h(flows_m3h) - self.demand_m3h) * self.hours
+        return np.cumsum(np.column_stack([self.initial_m3, changes_m3]), axis=1)
+
+    def outside_m3(self, volumes_m3: Floats) -> Floats:
+        """How far each volume after now is outside the limits planned to."""
+        beyond_m3 = np.maximum(self.min_m3 - volumes_m3, volumes_m3 - self.max_m3)
+        return np.maximum(beyond_m3[:, 1:], 0.0)
+
+    def drawn_kw(self, flows_m3h: Floats) -> Floats:
+        return self.power.drawn_kw(flows_m3h + self.imposed_m3h)
+
+    def holds(self, flows_m3h: Floats) -> bool:
+        """Whether flows within their capacities keep every other limit."""
+        if not self.outside_m3(self.volumes_m3(flows_m3h)).max() <= TOLERANCE_M3:
+            return False
+        if not self.meters:
+            return True
+        power_kw = self.drawn_kw(flows_m3h)
+        return all((m.load_kw(power_kw) <= m.max_kw + TOLERANCE_KW).all() for m in self.meters)
+
+    def peak_charges(self, power_kw: Floats) -> float:
+        return sum(peak.charge(m.load_kw(power_kw)) for m in self.meters for peak in m.peaks)
+
+    def running_costs(self, flows_m3h: Floats) -> Floats:
+        """[T]: the true cost of energy and water, with pumps free to share each step."""
+        above = self.concavity * flows_m3h * (self.max_m3h - flows_m3h)
+        return (self.cost.at(flows_m3h) + above).sum(axis=0) * self.hours
+
+    def objective(self, flows_m3h: Floats) -> float:
+        """Running costs and peak charges, less the salvage value."""
+        total = self.running_costs(flows_m3h).sum()
+        if self.meters:
+            total += self.peak_charges(self.drawn_kw(flows_m3h))
+        if self.salvage_per_m3.any():
+            total -= self.salvage_per_m3 @ self.volumes_m3(flows_m3h)[:, -1]
+        return float(total)
+
+    def widened(self, volumes_m3: Floats) -> "Problem":
+        """With limits that admit these volumes."""
+        low_m3, high_m3 = np.minimum(self.min_m3, volumes_m3), np.maximum(self.max_m3, volumes_m3)
+        return replace(self, min_m3=low_m3, max_m3=high_m3)
+
+    def ending_at(self, final_m3: Floats) -> "Problem":
+        low_m3, high_m3 = self.min_m3.copy(), self.max_m3.copy()
+        low_m3[:, -1] = high_m3[:, -1] = final_m3
+        return replace(self, min_m3=low_m3, max_m3=high_m3, salvage_per_m3=0 * final_m3)
+
+    def cropped(self, steps: int, flows_m3h: Floats) -> "Problem":
+        """The first steps alone, given the flows planned after them."""
+        power_kw = self.drawn_kw(flows_m3h) if self.meters else flows_m3h
+        return replace(
+            self,
+            times_s=self.times_s[: steps + 1],
+            demand_m3h=self.demand_m3h[:, :steps],
+            imposed_m3h=self.imposed_m3h[:, :steps],
+            min_m3=self.min_m3[:, : steps + 1],
+            max_m3=self.max_m3[:, : steps + 1],
+            site_min_m3=self.site_min_m3[:, : steps + 1],
+            site_max_m3=self.site_max_m3[:, : steps + 1],
+            prices_per_kwh=self.prices_per_kwh[:, :steps],
+            water_per_m3=self.water_per_m3[:, :steps],
+            power=self.power.cropped(steps),
+            cost=self.cost.part(slice(None), slice(steps)),
+            meters=tuple(meter.cropped(steps, power_kw) for meter in self.meters),
+        )
