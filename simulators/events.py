@@ -25,7 +25,7 @@ KINDS: dict[str, tuple[str, float | None]] = {
     **dict.fromkeys(("lost", "blackhole", "rival-heartbeat"), ("a PLC", None)),
     **dict.fromkeys(("strict-writes", "narrow-types", "shifted-namespaces"), ("a PLC", None)),
     **dict.fromkeys(("dead-subscriptions", "bad-timestamps"), ("a PLC", None)),
-    "few-sessions": ("a PLC", 1),
+    "few-sessions": ("a PLC", 2),
     "few-operations": ("a PLC", 4),
     "slow-replies": ("a PLC", 1.3),
     "short-token": ("a PLC", 1),

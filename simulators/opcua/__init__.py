@@ -1,0 +1,1 @@
+"""A simulated PLC's OPC UA face, with the habits of real ones."""

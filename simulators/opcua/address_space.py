@@ -1,0 +1,131 @@
+"""A simulated PLC's nodes, and its answers to reads and writes."""
+
+import asyncio
+import copy
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from asyncua import Server, ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.address_space import AddressSpace, AttributeService, NodeManagementService
+from asyncua.server.internal_server import InternalServer
+from asyncua.server.standard_address_space.standard_address_space import fill_address_space
+
+from controller.model.errors import InputError, Mistake
+from simulators.opcua.tags import FindFault, LiveTag
+
+_VALUE = ua.AttributeIds.Value
+_LIMITS = (
+    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
+    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
+)
+USUAL_OPERATION_LIMIT = 10_000
+
+
+@cache
+def _standard_nodes() -> AddressSpace:
+    space = AddressSpace()
+    fill_address_space(NodeManagementService(space))
+    return space
+
+
+class QuickStart(InternalServer):
+    """The standard nodes take a second to build, so every server copies one set."""
+
+    async def load_standard_address_space(self, shelf_file: object = None) -> None:
+        standard = await asyncio.to_thread(_standard_nodes)
+        for node_id in list(standard.keys()):
+            self.aspace[node_id] = node = copy.copy(standard[node_id])
+            node.references, node.attributes = list(node.references), dict(node.attributes)
+            if value := node.attributes.get(_VALUE):
+                node.attributes[_VALUE] = type(value)(value.value)
+
+
+class Attributes(AttributeService):
+    """Sends writes of the plant's own tags to the plant, and all else the usual way."""
+
+    def __init__(
+        self,
+        space: AddressSpace,
+        tags: Mapping[ua.NodeId, LiveTag],
+        fault: FindFault,
+        counts: Counter[str],
+    ) -> None:
+        super().__init__(space)
+        self._space, self._tags, self._fault, self._counts = space, tags, fault, counts
+        for limit in _LIMITS:
+            space.set_attribute_value_callback(
+                ua.NodeId(limit),
+                _VALUE,
+                lambda *_: ua.DataValue(ua.Variant(self._limit, ua.VariantType.UInt32)),
+            )
+
+    @property
+    def _limit(self) -> int:
+        fault = self._fault("few-operations")
+        return max(int(fault.amount), 1) if fault else USUAL_OPERATION_LIMIT
+
+    def _check_size(self, count: int) -> None:
+        if count > self._limit:
+            self._counts["oversized requests"] += 1
+            raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+
+    def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        self._check_size(len(params.NodesToRead))
+        values = list(super().read(params))
+        if params.TimestampsToReturn == ua.TimestampsToReturn.Neither and not self._fault(
+            "bad-timestamps"
+        ):
+            return [ua.DataValue(value.Value, value.StatusCode) for value in values]
+        return values
+
+    async def write(self, params: ua.WriteParameters, user: Any) -> list[ua.StatusCode]:
+        self._check_size(len(params.NodesToWrite))
+        results = []
+        for write in params.NodesToWrite:
+            if write.AttributeId == _VALUE and (tag := self._tags.get(write.NodeId)):
+                self._counts["writes"] += 1
+                results.append(ua.StatusCode(tag.write(write.Value)))
+            else:
+                self._counts["stray writes"] += write.NodeId.NamespaceIndex != 0
+                results += await super().write(ua.WriteParameters([write]), user)
+        return results
+
+    async def notify_subscribers(self) -> None:
+        for node_id, tag in self._tags.items():
+            for handle, notify in list(
+                self._space[node_id].attributes[_VALUE].datachange_callbacks.items()
+            ):
+                await notify(handle, tag.value())
+
+
+async def add_tags(
+    server: Server, namespaces: list[str], tags: Mapping[ua.NodeId, LiveTag]
+) -> None:
+    """A folder for each element, holding its tags."""
+    await server.nodes.namespace_array.write_value(namespaces)
+    space, folders = server.iserver.aspace, {}
+    for node_id, tag in tags.items():
+        kind, element = tag.point.signal
+        if node_id in space or node_id.has_null_identifier():
+            raise InputError("", Mistake(tag.point.key, "that node id is reserved by OPC UA"))
+        if element not in folders:
+            folder_id = ua.NodeId(f"folder:{element}", 1)
+            name = ua.QualifiedName(element, 1)
+            folders[element] = await server.nodes.objects.add_folder(folder_id, name)
+        name = ua.QualifiedName(kind, node_id.NamespaceIndex)
+        await folders[element].add_variable(node_id, name, 0.0)
+        for attribute, answer in (
+            (_VALUE, tag.value),
+            (ua.AttributeIds.DataType, tag.data_type),
+            (ua.AttributeIds.AccessLevel, tag.access_level),
+            (ua.AttributeIds.UserAccessLevel, tag.user_access_level),
+        ):
+            space.set_attribute_value_callback(node_id, attribute, answer)
+        if (decoy := f"{namespaces[node_id.NamespaceIndex]}:decoy") in namespaces:
+            decoy_id = ua.NodeId(node_id.Identifier, namespaces.index(decoy))
+            name = ua.QualifiedName(f"{kind} decoy", decoy_id.NamespaceIndex)
+            node = await folders[element].add_variable(decoy_id, name, 0, tag.variant_type)
+            await node.set_writable()

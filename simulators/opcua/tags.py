@@ -1,0 +1,114 @@
+"""A simulated PLC's tags: where they are, what type they have, and how they answer."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+
+from asyncua import ua
+
+from controller.model.errors import InputError, Mistake
+from controller.model.signals import BOOLEAN_KINDS, Point
+from controller.plc.nodes import split_node
+from simulators.events import Event
+from simulators.plant import Plant
+
+FindFault = Callable[[str], Event | None]
+_QUALITIES = {
+    "missing": ua.StatusCodes.BadNodeIdUnknown,
+    "bad-quality": ua.StatusCodes.BadSensorFailure,
+}
+
+
+def lay_out(
+    points: Sequence[Point], application_uri: str, shifted: bool
+) -> tuple[list[str], dict[ua.NodeId, list[Point]]]:
+    """The namespaces, and the points at each node. Shifted, a decoy takes each URI's old index."""
+    places = {}
+    for point in points:
+        try:
+            places[point] = split_node(point.tag.node)
+        except ValueError as error:
+            raise InputError("", Mistake(point.key, str(error))) from None
+    spaces = list(dict.fromkeys(space for space, _ in places.values()))
+    last_index = max((space for space in spaces if isinstance(space, int)), default=0)
+    namespaces = ["http://opcfoundation.org/UA/", application_uri]
+    namespaces += [f"urn:pumpwright:simulated:{index}" for index in range(2, last_index + 1)]
+    uris = [space for space in spaces if isinstance(space, str) and space not in namespaces]
+    namespaces += [f"{uri}:decoy" for uri in uris if shifted] + uris
+    nodes: dict[ua.NodeId, list[Point]] = {}
+    for point, (space, node) in places.items():
+        index = space if isinstance(space, int) else namespaces.index(space)
+        nodes.setdefault(ua.NodeId(node.Identifier, index), []).append(point)
+    return namespaces, nodes
+
+
+class LiveTag:
+    """One node. Several points may share it; a written one then decides its value."""
+
+    def __init__(self, plant: Plant, points: Sequence[Point], plc_fault: FindFault) -> None:
+        self._plant, self._points, self._plc_fault = plant, points, plc_fault
+        self.point = max(points, key=lambda point: point.written)
+
+    @property
+    def variant_type(self) -> ua.VariantType:
+        kind, narrow = self.point.signal.kind, self._plc_fault("narrow-types")
+        if kind in BOOLEAN_KINDS:
+            return ua.VariantType.Boolean
+        if kind == "heartbeat" or abs(self.point.tag.scale) < 1:  # a scaled integer
+            return ua.VariantType.Int16 if narrow else ua.VariantType.Int32
+        return ua.VariantType.Float if narrow else ua.VariantType.Double
+
+    def data_type(self, *_: object) -> ua.DataValue:
+        if self._plant.fault("missing", self.point):
+            return ua.DataValue(StatusCode=ua.StatusCode(ua.StatusCodes.BadNodeIdUnknown))
+        return ua.DataValue(ua.Variant(ua.NodeId(self.variant_type.value)))
+
+    def access_level(self, *_: object) -> ua.DataValue:
+        return ua.DataValue(ua.Variant(0b11 if self.point.written else 0b01, ua.VariantType.Byte))
+
+    def user_access_level(self, *_: object) -> ua.DataValue:
+        if self._plant.fault("read-only", self.point):
+            return ua.DataValue(ua.Variant(0b01, ua.VariantType.Byte))
+        return self.access_level()
+
+    def value(self, *_: object) -> ua.DataValue:
+        for kind, code in _QUALITIES.items():
+            if self._plant.fault(kind, self.point):
+                return ua.DataValue(StatusCode=ua.StatusCode(code))
+        uncertain = self._plant.fault("uncertain", self.point)
+        status = ua.StatusCode(ua.StatusCodes.UncertainLastUsableValue if uncertain else 0)
+        source = server = datetime.now(UTC)
+        if self._plc_fault("bad-timestamps"):
+            source, server = datetime(1601, 1, 1, tzinfo=UTC), server - timedelta(hours=7)
+        return ua.DataValue(self._variant(), status, source, server)
+
+    def _variant(self) -> ua.Variant:
+        raw = self.point.tag.to_raw(self._plant.measure(self.point.signal))
+        sort = self.variant_type
+        if sort == ua.VariantType.Double or not abs(raw) < 3e38:  # NaN fits no integer
+            return ua.Variant(raw, ua.VariantType.Double)
+        if sort == ua.VariantType.Float:
+            return ua.Variant(raw, sort)
+        if sort == ua.VariantType.Boolean:
+            return ua.Variant(bool(round(raw)), sort)
+        limit = 2**15 if sort == ua.VariantType.Int16 else 2**31
+        return ua.Variant(min(max(round(raw), -limit), limit - 1), sort)
+
+    def write(self, written: ua.DataValue) -> int:
+        """The status code of the answer."""
+        point, raw = self.point, written.Value.Value
+        if self._plant.fault("missing", point):
+            return int(ua.StatusCodes.BadNodeIdUnknown)
+        if not point.written or self._plant.fault("read-only", point):
+            return int(ua.StatusCodes.BadNotWritable)
+        if self._plc_fault("strict-writes") and written.Encoding & ~1:  # more than the value
+            return int(ua.StatusCodes.BadWriteNotSupported)
+        wrong_type = written.Value.VariantType != self.variant_type
+        if not isinstance(raw, int | float) or (wrong_type and self._plc_fault("narrow-types")):
+            return int(ua.StatusCodes.BadTypeMismatch)
+        if not math.isfinite(raw):
+            return int(ua.StatusCodes.BadOutOfRange)
+        self._plant.write({p.signal: p.tag.from_raw(raw) for p in self._points if p.written})
+        if self._plant.fault("late-writes", point) or self._plant.fault("ignored-writes", point):
+            return int(ua.StatusCodes.GoodCompletesAsynchronously)
+        return int(ua.StatusCodes.Good)

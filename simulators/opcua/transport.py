@@ -1,0 +1,95 @@
+"""A simulated PLC's connections and sessions, and their faults."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.binary_server_asyncio import OPCUAProtocol
+from asyncua.server.uaprocessor import UaProcessor
+
+from simulators.opcua.tags import FindFault
+
+TOKEN_GRACE = 1.25  # of its lifetime, as the specification allows
+SCARCE_SESSION_TIMEOUT_MS = 30_000
+_CREATE_SESSION = ua.ObjectIds.CreateSessionRequest_Encoding_DefaultBinary
+_CLOSE_SESSION = ua.ObjectIds.CloseSessionRequest_Encoding_DefaultBinary
+_DATA_REQUESTS = (
+    ua.ObjectIds.ReadRequest_Encoding_DefaultBinary,
+    ua.ObjectIds.WriteRequest_Encoding_DefaultBinary,
+)
+
+
+@dataclass(frozen=True)
+class Habits:
+    fault: FindFault
+    catch_up: Callable[[], None]  # brings the plant to the present
+    counts: Counter[str]
+    admits: Callable[[bytes | None], bool]  # a client's certificate, or None on an open channel
+
+
+class _Processor(UaProcessor):
+    def __init__(self, habits: Habits, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._habits, self._token_ends_s = habits, float("inf")
+        self._grant_token, self._connection.open = self._connection.open, self._open_channel
+
+    def _open_channel(self, parameters: ua.OpenSecureChannelParameters, server: Any) -> Any:
+        self._habits.counts["renewals"] += (
+            parameters.RequestType == ua.SecurityTokenRequestType.Renew
+        )
+        if short := self._habits.fault("short-token"):
+            parameters.RequestedLifetime = max(int(1000 * short.amount), 100)
+            # A further second, so that a busy machine is not taken for a careless client.
+            self._token_ends_s = time.monotonic() + TOKEN_GRACE * short.amount + 1
+        return self._grant_token(parameters, server)
+
+    def _should_close_session_on_transport_loss(self) -> bool:
+        return not self._habits.fault("few-sessions")
+
+    async def _process_message(self, typeid: ua.NodeId, *request: Any) -> Any:
+        if time.monotonic() > self._token_ends_s:
+            return False
+        if typeid.Identifier == _CREATE_SESSION:
+            self._admit()
+        elif typeid.Identifier == _CLOSE_SESSION:
+            self._habits.counts["sessions closed"] += 1
+        elif typeid.Identifier in _DATA_REQUESTS:
+            if slow := self._habits.fault("slow-replies"):
+                await asyncio.sleep(slow.amount)
+            self._habits.catch_up()
+        return await super()._process_message(typeid, *request)
+
+    def _admit(self) -> None:
+        # asyncua would serve a session on the open channel that is meant for discovery.
+        policy = self._connection.security_policy
+        encrypted = policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
+        if not self._habits.admits(policy.peer_certificate if encrypted else None):
+            raise ServiceError(ua.StatusCodes.BadSecurityChecksFailed)
+        few = self._habits.fault("few-sessions")
+        if few and len(self.iserver._external_sessions) >= few.amount:
+            raise ServiceError(ua.StatusCodes.BadTooManySessions)
+        limits_ms = (SCARCE_SESSION_TIMEOUT_MS,) * 2 if few else (5_000, 600_000)
+        self.iserver.min_session_timeout_ms, self.iserver.max_session_timeout_ms = limits_ms
+        self._habits.counts["sessions opened"] += 1
+
+
+class PlcProtocol(OPCUAProtocol):
+    def __init__(self, habits: Habits, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._habits = habits
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self.processor = _Processor(self._habits, self.iserver, transport, self.limits)
+        self.processor.set_policies(self.policies)
+
+    def data_received(self, data: bytes) -> None:
+        if self._habits.fault("lost"):
+            self.transport.abort()
+        elif not self._habits.fault("blackhole"):
+            super().data_received(data)
