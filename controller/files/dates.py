@@ -60,7 +60,7 @@ def parse_clock(text: str) -> Clock | None:
         return None
     hour, minute, second = (int(part or 0) for part in match.groups()[:3])
     half, name, sign, offset_hours, offset_minutes = match.groups()[3:]
-    if half and hour > 12 or (name and name.upper() not in ZONE_HOURS and not sign):
+    if (half and hour > 12) or (name and name.upper() not in ZONE_HOURS and not sign):
         return None
     if half:
         hour = hour % 12 + 12 * (half.lower() == "p")

@@ -113,7 +113,7 @@ def _header_span(head: list[Row]) -> tuple[int, int]:
         clean_rows = clean_rows + 1 if not words[-1] and any(map(is_value, cells)) else 0
         if clean_rows == 3:
             break
-    if not any(words) or not any(words[:3]) and sum(map(is_value, head[0])) > 1:
+    if not any(words) or (not any(words[:3]) and sum(map(is_value, head[0])) > 1):
         return 0, 0
     top = max(range(len(words)), key=lambda index: (words[index], index))
     first = top + 1

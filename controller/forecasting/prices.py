@@ -1,0 +1,110 @@
+"""Each tariff's full price ahead: what is published, and an estimate of the rest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.forecasting.price_estimate import LOOK_BACK_DAYS, estimate_prices
+from controller.model.feeds import DayAhead
+from controller.model.local_time import local_datetime
+from controller.model.series import DAY_S, HOUR_S, Series
+from controller.model.site import Site
+from controller.model.situation import price_span_s
+
+# A market's day may end before the site's: Central European midnight is 23:00 in Lisbon.
+MARKET_DAY_SLACK_S = 2 * HOUR_S
+_NOTHING = Series(np.array([0.0, 1.0]), np.array([np.nan]))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    from_s: float  # the first instant with no published price; the span's end if there is none
+    overdue: bool
+    words: str
+
+
+@dataclass(frozen=True)
+class PriceOutlook:
+    prices: dict[str, Series]  # per kWh, for every tariff
+    estimates: dict[str, Estimate]  # for the day-ahead tariffs
+
+
+def price_outlook(
+    site: Site,
+    published: Mapping[str, Series],
+    now_s: float,
+    span_s: tuple[float, float] | None = None,
+) -> PriceOutlook:
+    start_s, end_s = span_s or price_span_s(site, float(np.floor(now_s)))
+    outlook = PriceOutlook({}, {})
+    for name, tariff in site.tariffs.items():
+        prices = tariff.fixed_prices(site.holidays, site.tz, start_s, end_s)
+        if tariff.day_ahead:
+            prices, outlook.estimates[name] = _with_market(
+                site, tariff.day_ahead, prices, published.get(name, _NOTHING), now_s
+            )
+        outlook.prices[name] = prices
+    return outlook
+
+
+def billed_prices(
+    site: Site, published: Mapping[str, Series], start_s: float, end_s: float
+) -> dict[str, Series]:
+    """The prices of a past span; any that were never published are estimated."""
+    return price_outlook(site, published, end_s, (start_s, end_s)).prices
+
+
+def due_until_s(feed: DayAhead, zone: ZoneInfo, now_s: float) -> float:
+    """How far published prices should reach by now: to the end of today, or of tomorrow."""
+    now = local_datetime(now_s, zone)
+    days = 2 if now.hour * 60 + now.minute >= feed.due_minute else 1
+    return (datetime(now.year, now.month, now.day, tzinfo=zone) + timedelta(days)).timestamp()
+
+
+def published_by(feed: DayAhead, zone: ZoneInfo, recorded: Series, now_s: float) -> Series:
+    """The recent part of recorded prices that a feed would have delivered by now."""
+    until_s = due_until_s(feed, zone, now_s)
+    return between(recorded, until_s - (LOOK_BACK_DAYS + 2) * DAY_S, until_s)
+
+
+def between(series: Series, start_s: float, end_s: float) -> Series:
+    """Exactly that span, with NaN where the series has nothing."""
+    first, last = np.searchsorted(series.edges_s, [start_s, end_s])
+    edges_s = np.union1d(series.edges_s[first:last], [start_s, end_s])
+    inside = (edges_s[:-1] >= series.edges_s[0]) & (edges_s[:-1] < series.edges_s[-1])
+    return Series(edges_s, np.where(inside, series.at(edges_s[:-1]), np.nan))
+
+
+def overlaid(under: Series, over: Series) -> Series:
+    """`over` wherever it has a value, and `under` elsewhere."""
+    edges_s = np.union1d(under.edges_s, over.edges_s)
+    top, bottom = (between(s, edges_s[0], edges_s[-1]).at(edges_s[:-1]) for s in (over, under))
+    return Series(edges_s, np.where(np.isnan(top), bottom, top))
+
+
+def _with_market(
+    site: Site, feed: DayAhead, fixed: Series, published: Series, now_s: float
+) -> tuple[Series, Estimate]:
+    start_s, end_s = fixed.edges_s[[0, -1]].tolist()
+    market = between(published, start_s, end_s)
+    missing_s = market.edges_s[:-1][np.isnan(market.values)]
+    estimate = Estimate(end_s, False, "All prices are published.")
+    if len(missing_s):
+        from_s = float(missing_s[0])
+        recent = between(published, from_s - LOOK_BACK_DAYS * DAY_S, end_s)
+        guess = estimate_prices(recent, site.holidays, site.tz, from_s, end_s)
+        basis = "an estimate from the same hours of recent days"
+        if guess is None:
+            guess = Series(np.array([from_s, end_s]), np.array([feed.fallback_price]))
+            basis = f"the fallback market price of {feed.fallback_price:g} per kWh"
+        market = overlaid(guess, market)
+        overdue = from_s < due_until_s(feed, site.tz, now_s) - MARKET_DAY_SLACK_S or from_s <= now_s
+        state = "are overdue" if overdue else "are not due yet"
+        since = "now" if from_s <= now_s else f"{local_datetime(from_s, site.tz):%a %d %b %H:%M}"
+        estimate = Estimate(from_s, overdue, f"Prices from {since} {state}; plans use {basis}.")
+    edges_s = np.union1d(fixed.edges_s, market.edges_s)
+    energy = market.at(edges_s[:-1]) * (1 + feed.markup_percent / 100) + feed.fee_per_kwh
+    return Series(edges_s, fixed.at(edges_s[:-1]) + energy), estimate

@@ -1,0 +1,44 @@
+"""Statistics that gaps and wild values do not throw."""
+
+import numpy as np
+
+from controller.model.series import Floats
+
+TINY = 1e-9
+REWEIGHTINGS = 3
+# The median of |error| is this share of a normal distribution's standard deviation.
+MEDIAN_PER_SIGMA = 0.6745
+
+
+def median(values: Floats) -> Floats:
+    """Along the last axis, ignoring NaN; far quicker than numpy's own on small arrays."""
+    ordered = np.sort(values, axis=-1)
+    counts = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(counts - 1, 0) // 2, counts // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+
+
+def spread(errors: Floats) -> float:
+    """A standard deviation from the median error; 0 if there is none."""
+    sizes = np.abs(errors[np.isfinite(errors)])
+    return float(np.median(sizes)) / MEDIAN_PER_SIGMA if len(sizes) else 0.0
+
+
+def significant(values: Floats, noise: Floats | float) -> Floats:
+    """0 within the noise, and nearly the whole value far beyond it."""
+    return values * np.maximum(0, 1 - np.square(noise) / np.maximum(np.square(values), TINY))
+
+
+def regress(features: Floats, targets: Floats, prior: Floats, prior_rows: float) -> Floats:
+    """Coefficients with about the least absolute error, drawn to the prior while rows are few."""
+    known = np.isfinite(targets)
+    features, targets = features[known], targets[known]
+    coefficients = prior
+    for _ in range(REWEIGHTINGS if len(targets) else 0):
+        errors = np.abs(targets - features @ coefficients)
+        weights = 1 / np.maximum(errors, errors.mean() / 2 + TINY)
+        weighted = features.T * (weights / weights.mean())
+        normal = weighted @ features
+        pull = prior_rows * np.diag(normal) / len(targets) + TINY
+        coefficients = np.linalg.solve(normal + np.diag(pull), weighted @ targets + pull * prior)
+    return coefficients

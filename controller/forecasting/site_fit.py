@@ -1,0 +1,79 @@
+"""Every zone's measured days and daily fit, side by side in arrays."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.forecasting.hours import by_day
+from controller.forecasting.zone_fit import DAYS_AHEAD, KEPT_DAYS, fit_zone, rows_for
+from controller.model.local_time import daily_steps
+from controller.model.series import HOUR_S, Floats
+from controller.model.site import Site
+
+ZONES_AT_ONCE = 16  # midnight's fitting is spread over several calls, so that none is slow
+_UNKNOWN_DAY = np.full(24, np.nan)
+
+
+class SiteFit:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        profiles = [reservoir.demand_m3h for reservoir in site.reservoirs.values()]
+        self._patterns = daily_steps(profiles, ZoneInfo("UTC"), np.arange(25) * HOUR_S)
+        self._days: list[dict[int, Floats]] = [{} for _ in profiles]
+        self.zones = [fit_zone({}, pattern, 0, site.holidays) for pattern in self._patterns]
+        self._changed: set[int] = set()
+        self._gather()
+
+    def add_hour(self, row: int, day: int, hour: int, mean_m3h: float) -> None:
+        self._days[row].setdefault(day, _UNKNOWN_DAY.copy())[hour] = mean_m3h
+
+    def add_past(self, row: int, starts_s: Floats, means_m3h: Floats, replace: bool) -> None:
+        days = self._days[row]
+        for day, new in by_day(starts_s, means_m3h, self._site.tz).items():
+            old = days.get(day, _UNKNOWN_DAY)
+            first, second = (new, old) if replace else (old, new)
+            days[day] = np.where(np.isnan(first), second, first)
+        self._changed.add(row)
+
+    def ensure(self, today: int) -> bool:
+        """Fit the zones that cannot wait; whether there were any."""
+        ages = today - self._first_days
+        overdue = np.flatnonzero((ages < 0) | (ages >= DAYS_AHEAD // 2)).tolist()
+        return self._refit(sorted(self._changed.union(overdue)), today)
+
+    def catch_up(self, today: int) -> bool:
+        """Fit a few of the zones whose fit is not today's; whether there were any."""
+        return self._refit(
+            np.flatnonzero(self._first_days != today)[:ZONES_AT_ONCE].tolist(), today
+        )
+
+    def departures(self, days: np.ndarray, hours: np.ndarray) -> Floats:
+        """Expected demand less the pattern, [zone, time]."""
+        rows = rows_for(days, self._first_days, self._site.holidays)
+        return self._expected[np.arange(len(rows))[:, None], rows, hours]
+
+    def measured(self, day: int) -> Floats:
+        """Measured demand less the pattern, [zone, hour]."""
+        return np.array([days.get(day, _UNKNOWN_DAY) for days in self._days]) - self._patterns
+
+    def _refit(self, rows: list[int], today: int) -> bool:
+        site = self._site
+        for row in rows:
+            days = self._days[row]
+            for day in sorted(day for day in days if day < today)[:-KEPT_DAYS]:
+                del days[day]
+            pattern = self._patterns[row]
+            self.zones[row] = fit_zone(days, pattern, today, site.holidays, site.forecast.learn)
+            self._changed.discard(row)
+        if rows:
+            self._gather()
+        return bool(rows)
+
+    def _gather(self) -> None:
+        self._first_days = np.array([zone.first_day for zone in self.zones])
+        self._expected = np.array([zone.expected for zone in self.zones])
+        self.persistence = np.array([zone.persistence for zone in self.zones])
+        self.means = np.array([zone.mean for zone in self.zones])
+        self.lowest = np.array([zone.lowest for zone in self.zones])
+        self.sigmas = np.array([zone.sigma for zone in self.zones])
+        self.margins = np.array([zone.margin for zone in self.zones])
