@@ -1,0 +1,183 @@
+"""Checks across the tables of a site file. Each one reads what it can of a broken file."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from controller.files.site_faults import Fault, Key, key_text, suggestion
+from controller.model.calendar import WEEKDAYS
+from controller.model.settings import Horizon
+from controller.model.station import Outage
+from controller.model.tariff import Tariff
+
+MAX_RESERVOIRS = 2000
+MAX_STEPS = 9000
+MAX_CELLS = 2_000_000  # (reservoirs + stations) × steps
+
+Document = dict[str, Any]
+SectionType = TypeVar("SectionType", bound=BaseModel)
+
+
+def site_faults(document: Document, context: dict[str, Any]) -> list[Fault]:
+    if too_large := list(_size(document)):
+        return too_large
+    checks = (_links, _plcs, _meters, _pump_names, _shared_tags, _outages)
+    faults = [fault for check in checks for fault in check(document)]
+    for name, table in _tables(document, "tariffs").items():
+        if tariff := _valid(Tariff, table, context):
+            faults += _band_cover(document, name, tariff)
+    return faults
+
+
+def _tables(parent: Document, key: str) -> dict[str, Document]:
+    group = parent.get(key)
+    items = group.items() if isinstance(group, dict) else ()
+    return {name: table if isinstance(table, dict) else {} for name, table in items}
+
+
+def _valid(section: type[SectionType], table: Any, context: Any = None) -> SectionType | None:
+    try:
+        return section.model_validate(table, context=context)
+    except ValidationError:
+        return None
+
+
+def _unknown(key: Key, name: Any, what: str, known: Any) -> Iterator[Fault]:
+    if isinstance(name, str) and name not in known:
+        yield Fault(key, f"there is no {what} {name!r}{suggestion(name, known)}")
+
+
+def _units(document: Document) -> Iterator[tuple[Key, Document, Document]]:
+    """Each reservoir, station and pump, with the table that says which PLC it is on."""
+    for group in ("reservoirs", "stations"):
+        for name, table in _tables(document, group).items():
+            yield (group, name), table, table
+            for pump_name, pump in _tables(table, "pumps").items():
+                yield (group, name, "pumps", pump_name), pump, table
+
+
+def _size(document: Document) -> Iterator[Fault]:
+    reservoirs, stations = (len(_tables(document, key)) for key in ("reservoirs", "stations"))
+    horizon = _valid(Horizon, document.get("horizon", {})) or Horizon()
+    steps = horizon.hours * 60 / horizon.step_minutes
+    steps += sum(min(f.until_hours, horizon.hours) * 60 / f.minutes for f in horizon.fine_steps)
+    most_steps = min(MAX_STEPS, MAX_CELLS // max(reservoirs + stations, 1))
+    if reservoirs > MAX_RESERVOIRS:
+        yield Fault(("reservoirs",), f"there are {reservoirs}; the limit is {MAX_RESERVOIRS}")
+    elif steps > most_steps:
+        yield Fault(("horizon",), f"has {steps:.0f} steps; the limit for this site is {most_steps}")
+
+
+def _links(document: Document) -> Iterator[Fault]:
+    sources, reservoirs = _tables(document, "sources"), _tables(document, "reservoirs")
+    tariffs = _tables(document, "tariffs")
+    for name in sources.keys() & reservoirs.keys():
+        yield Fault(("sources", name), "a reservoir has the same name")
+    for name, station in _tables(document, "stations").items():
+        key, origin, destination = ("stations", name), station.get("from"), station.get("to")
+        yield from _unknown((*key, "from"), origin, "source or reservoir", sources | reservoirs)
+        if isinstance(destination, str) and destination in sources:
+            yield Fault((*key, "to"), f"{destination!r} is a source; a station fills a reservoir")
+        else:
+            yield from _unknown((*key, "to"), destination, "reservoir", reservoirs)
+        # In an EPANET model, a booster may lift water within one zone.
+        if origin == destination and origin is not None and "hydraulics" not in document:
+            yield Fault((*key, "to"), "is the same as from")
+        if "tariff" in station:
+            yield from _unknown((*key, "tariff"), station["tariff"], "tariff", tariffs)
+        elif "default" not in tariffs and {"power_kw", "pumps", "configurations"} & station.keys():
+            yield Fault(key, "names no tariff, and there is no [tariffs.default]")
+
+
+def _plcs(document: Document) -> Iterator[Fault]:
+    plcs = _tables(document, "plcs")
+    for key, table, owner in _units(document):
+        if table is owner:
+            yield from _unknown((*key, "plc"), table.get("plc"), "PLC", plcs)
+        if len(plcs) > 1 and "plc" not in owner and any(k.endswith("_tag") for k in table):
+            yield Fault(key[:2], f"needs plc, as there are several: {', '.join(plcs)}")
+
+
+def _meters(document: Document) -> Iterator[Fault]:
+    stations = _tables(document, "stations")
+    for name, meter in _tables(document, "meters").items():
+        listed = meter.get("stations")
+        for index, station in enumerate(listed if isinstance(listed, list) else ()):
+            key = ("meters", name, "stations", index)
+            yield from _unknown(key, station, "station", stations)
+            if station in listed[:index]:  # type: ignore[index]
+                yield Fault(key, f"{station!r} is listed twice")
+
+
+def _pump_names(document: Document) -> Iterator[Fault]:
+    owners: dict[str, str] = {}
+    for name, station in _tables(document, "stations").items():
+        for pump in _tables(station, "pumps"):
+            if owners.setdefault(pump, name) != name:
+                cause = f"station {owners[pump]} has a pump of this name; pump names are unique"
+                yield Fault(("stations", name, "pumps", pump), cause)
+
+
+def _shared_tags(document: Document) -> Iterator[Fault]:
+    """A tag that is written may have no other use: that is a copy-and-paste slip."""
+    written = {"heartbeat_tag", "setpoint_tag", "remote_tag", "run_tag", "speed_tag"}
+    plcs = _tables(document, "plcs")
+    owners = [(("plcs", name), plc, {"plc": name}) for name, plc in plcs.items()]
+    first_use: dict[tuple[str, str], Key] = {}
+    for key, table, owner in (*owners, *_units(document)):
+        plc = str(owner.get("plc", next(iter(plcs), "")))
+        for name, tag in table.items():
+            node = tag.get("node") if isinstance(tag, dict) else tag
+            if name.endswith("_tag") and isinstance(node, str):
+                first = first_use.setdefault((plc, node), (*key, name))
+                if first != (*key, name) and written & {name, first[-1]}:
+                    cause = f"is also {key_text(first)}; a written tag can have only one use"
+                    yield Fault((*key, name), cause)
+
+
+def _outages(document: Document) -> Iterator[Fault]:
+    for key, table, _ in _units(document):
+        outages = table.get("outages")
+        for index, entry in enumerate(outages if isinstance(outages, list) else ()):
+            if not (outage := _valid(Outage, entry)):
+                continue
+            if (outage.start.tzinfo is None) != (outage.end.tzinfo is None):
+                yield Fault((*key, "outages", index), "give both times an offset, or neither")
+            elif outage.end <= outage.start:
+                yield Fault((*key, "outages", index), "must end after it starts")
+
+
+def _band_cover(document: Document, name: str, tariff: Tariff) -> Iterator[Fault]:
+    """Bands may not overlap, nor leave a gap that nothing else prices."""
+    key, bands = ("tariffs", name, "bands"), tariff.bands
+    may_have_gaps = tariff.price is not None or tariff.day_ahead is not None
+    minutes = np.array([band.holds_at(np.arange(1440.0)) for band in bands]).reshape(-1, 1440)
+    seen = set()
+    for label, holding in _kinds_of_day(tariff, bool(document.get("holidays"))):
+        if holding in seen:
+            continue
+        seen.add(holding)
+        counts = minutes[list(holding)].sum(axis=0)
+        wrong = np.flatnonzero((counts > 1) | ((counts == 0) & (not may_have_gaps)))
+        if len(wrong):
+            when = f"{wrong[0] // 60:02}:{wrong[0] % 60:02}{label}"
+            both = " and ".join(str(i + 1) for i in holding if minutes[i, wrong[0]])
+            gap = f"no band covers {when}; add one, or a price for all other times"
+            yield Fault(key, f"bands {both} overlap at {when}" if both else gap)
+            return
+
+
+def _kinds_of_day(tariff: Tariff, has_holidays: bool) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """A label, and the bands that hold, for a day of each weekday, season and holiday."""
+    bands = list(enumerate(tariff.bands))
+    seasonal = any(band.season for _, band in bands)
+    by_day = any(band.days is not None for _, band in bands)
+    for number in range(366 if seasonal else 1):
+        day = date(2024, 1, 1) + timedelta(days=number)
+        in_season = [(i, b) for i, b in bands if b.season is None or b.season.includes(day)]
+        for name in (*WEEKDAYS, "holiday") if has_holidays else WEEKDAYS:
+            label = (f" on {name!r}" if by_day else "") + (f" on {day:%m-%d}" if seasonal else "")
+            yield label, tuple(i for i, b in in_season if b.days is None or name in b.days)
