@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.model.series import Floats
+from controller.model.series import HOUR_S, Floats
 
 
 class Run(NamedTuple):
@@ -69,7 +69,11 @@ class Plan:
         """The most by which the cost can be above the optimum, as a share of the cost."""
         if self.lower_bound is None:
             return None
-        return max(self.cost - self.lower_bound, 0.0) / max(abs(self.cost), 1e-9)
+        return float(max(self.cost - self.lower_bound, 0.0) / max(abs(self.cost), 1e-9))
+
+    @property
+    def energy_kwh(self) -> float:
+        return float((self.power_kw @ np.diff(self.times_s)).sum() / HOUR_S)
 
     def step_at(self, time_s: float) -> int:
         return _step_at(self.times_s, time_s)

@@ -1,13 +1,14 @@
 """The site file's settings for the horizon, the planner, control and HTTP."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field, field_validator
 
 from controller.model.fields import NotNegative, Percent, Positive, Section
 
 Method = Literal["auto", "po", "po-1989"]
+METHODS = get_args(Method)
 StepMinutes = Annotated[int, Field(strict=True, ge=1, le=1440)]
 
 

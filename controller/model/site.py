@@ -55,6 +55,10 @@ class Site(Section):
         """The PLC that holds an element's tags; "" in a site with none."""
         return element.plc or next(iter(self.plcs), "")
 
+    def may_fill(self, reservoir: str) -> bool:
+        """Whether being full is normal for it, because it shuts its own inlet."""
+        return self.hydraulics is not None and reservoir in self.hydraulics.may_fill
+
     def incidence(self) -> Floats:
         """[reservoir, station]: 1 where the station fills the reservoir, -1 where it draws."""
         rows = {name: row for row, name in enumerate(self.reservoirs)}

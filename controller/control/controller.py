@@ -1,0 +1,206 @@
+"""The decision code that the daemon, the demo, the backtest and the soak all run."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.control import departures
+from controller.control.alarms import DEGRADING, AlarmBoard, control_conditions, plant_conditions
+from controller.control.commander import Commander
+from controller.control.estimator import Estimator
+from controller.control.handover import Writes
+from controller.control.inbox import Inbox
+from controller.control.memory import Memory, PumpMemory
+from controller.control.outlook import Outlook
+from controller.control.replanning import URGENT, PlanRequest, Replanning
+from controller.model.plan import Plan
+from controller.model.series import Series
+from controller.model.signals import Readings, Signal
+from controller.model.site import Site
+from controller.model.status import AlarmKind, Interval, Mode, Reason
+
+CLOCK_STEP_S = 5.0
+STARTING_S = 30.0
+
+
+class Decision(NamedTuple):
+    writes: Writes
+    request: PlanRequest | None  # answer with accept() or reject(); it replaces any earlier one
+    interval: Interval | None  # one that has just ended
+    clock_step_s: float  # by how much the clock was set since the last poll
+
+
+class Controller:
+    def __init__(self, site: Site, memory: Memory | None = None, seed: int = 0) -> None:
+        self.site = site
+        self.inbox = Inbox(site)
+        self.plant = Estimator(site)
+        self.alarms = AlarmBoard()
+        self.outlook = Outlook(self.plant, self.alarms)
+        self.planning = Replanning(site)
+        self.commander = Commander(self.plant, self.planning, seed)
+        self.mode = Mode.STARTING
+        self.now_s = self.elapsed_s = 0.0
+        self._first_s: float | None = None
+        self._facts: departures.Facts = {}
+        self._warm_plan = self._recall(memory or Memory())
+        self.planning.ask(Reason.START, "the first plan")
+
+    def poll(self, readings: Readings, now_s: float, elapsed_s: float | None = None) -> Decision:
+        """One cycle. `elapsed_s` is a clock that is never set; it defaults to `now_s`."""
+        seconds, step_s = self._tick(now_s, now_s if elapsed_s is None else elapsed_s)
+        times_s = (now_s, self.elapsed_s, seconds)
+        inbox = self.inbox
+        inbox.update(readings, self.elapsed_s)
+        running = self.planning.running(self.elapsed_s)
+        self.plant.update(inbox.readings, inbox.answered, times_s, running)
+        interval = self._close_interval()
+        writes = self.commander.decide(inbox.readings, inbox.answered, inbox.lost, times_s)
+        self._notice_departures(running)
+        request = self._request_plan()
+        self._raise_alarms()
+        return Decision(writes, request, interval, step_s)
+
+    def replan(self, reason: Reason = Reason.TIMER, detail: str = "routine") -> None:
+        """Ask for a plan at the next poll."""
+        self.planning.ask(reason, detail)
+
+    def accept(self, request: PlanRequest, plan: Plan, solve_s: float = 0.0) -> bool:
+        """False if the plan came too late or is unusable."""
+        return self.planning.accept(request, plan, solve_s, self.elapsed_s)
+
+    def reject(self, request: PlanRequest, problem: str) -> None:
+        """The planner failed; it is asked again shortly."""
+        self.planning.fail(request, problem, self.elapsed_s)
+
+    def note_refusals(self, problems: Mapping[Signal, str]) -> None:
+        """What PLCs answered to failed writes. Read-back, not this, decides what follows."""
+        for handover in self.commander.handovers.values():
+            handover.readback.refusals.update(problems)
+
+    def publish_prices(self, tariff: str, market: Series) -> None:
+        self.outlook.published[tariff] = market
+        self.replan(Reason.PRICES, f"new prices for tariff {tariff}")
+
+    def note_feed(self, tariff: str, problem: str | None) -> None:
+        """A price feed's trouble in words, or None once it is over."""
+        self.outlook.feed_problems.pop(tariff, None)
+        if problem:
+            self.outlook.feed_problems[tariff] = problem
+            self.alarms.outside.setdefault((AlarmKind.PRICES, tariff), problem)
+
+    def release(self, reason: str) -> Writes:
+        """The last writes before stopping."""
+        writes = Writes()
+        for handover in self.commander.handovers.values():
+            handover.release(writes, reason)
+        return writes
+
+    def memory(self) -> Memory:
+        pumps = {n: PumpMemory(p.state, p.run_s) for n, p in self.plant.pumps.items() if p.known}
+        return Memory(pumps, dict(self.plant.peaks.peaks), self._previous_plan)
+
+    def take_over_from(self, old: "Controller") -> None:
+        """After a reload: keep what a restart would have to learn again."""
+        self.planning.counts = old.planning.counts
+        self.planning.restart(Reason.RELOAD, "the site file was reloaded")
+        self.alarms.active = old.alarms.active
+        for plc, handover in self.commander.handovers.items():
+            if plc in old.commander.handovers and self.site.plcs[plc] == old.site.plcs[plc]:
+                handover.heartbeat.continue_from(old.commander.handovers[plc].heartbeat)
+        for name, level in old.plant.levels.items():
+            if self.site.reservoirs.get(name) == level.reservoir:
+                level.blind_s = self.plant.levels[name].blind_s
+                self.plant.levels[name] = level
+        self.now_s, self.elapsed_s, self._first_s = old.now_s, old.elapsed_s, old.elapsed_s
+
+    @property
+    def _previous_plan(self) -> Plan | None:
+        return self.planning.record.plan if self.planning.record else self._warm_plan
+
+    def _recall(self, memory: Memory) -> Plan | None:
+        for name, (state, run_s) in memory.pumps.items():
+            if pump := self.plant.pumps.get(name):
+                pump.state, pump.run_s, pump.known = state, run_s, True
+        self.plant.peaks.peaks = {n: p for n, p in memory.peaks.items() if n in self.site.meters}
+        names = (tuple(self.site.reservoirs), tuple(self.site.stations))
+        plan = memory.plan
+        return plan if plan and (plan.reservoirs, plan.stations) == names else None
+
+    def _tick(self, now_s: float, elapsed_s: float) -> tuple[float, float]:
+        if self._first_s is None:
+            self.now_s, self.elapsed_s, self._first_s = now_s, elapsed_s, elapsed_s
+        seconds = elapsed_s - self.elapsed_s
+        step_s = now_s - self.now_s - seconds
+        self.now_s, self.elapsed_s = now_s, elapsed_s
+        if abs(step_s) < max(CLOCK_STEP_S, self.site.control.poll_seconds):
+            return seconds, 0.0
+        for pump in self.plant.pumps.values():
+            pump.shift(step_s)
+        self.replan(Reason.CLOCK, f"the clock was set by {step_s:+.0f} s")
+        return seconds, step_s
+
+    def _close_interval(self) -> Interval | None:
+        if not self.plant.intervals.due(self.now_s):
+            return None
+        known = [not level.lost(self.elapsed_s) for level in self.plant.levels.values()]
+        volumes_m3 = np.where(known, self.plant.volumes_m3, np.nan)
+        commanded = any(unit.commanded for unit in self.plant.units.values())
+        interval = self.plant.intervals.close(
+            self.now_s, volumes_m3, self.outlook.prices, commanded
+        )
+        self.outlook.learn(interval)
+        return interval
+
+    def _notice_departures(self, running: tuple[Plan, float] | None) -> None:
+        planning, elapsed_s = self.planning, self.elapsed_s
+        facts = departures.planning_facts(self.plant, self.commander)
+        for reason, detail in departures.changed_facts(self._facts, facts):
+            planning.ask(reason, detail)
+        self._facts = facts
+        if running:
+            level = departures.level_departure(self.plant, *running)
+            planning.ask_if_lasting(Reason.LEVEL, level, elapsed_s)
+            planning.ask_if_lasting(
+                Reason.DEMAND, departures.demand_departure(self.plant), elapsed_s
+            )
+
+    def _request_plan(self) -> PlanRequest | None:
+        if all(level.lost(self.elapsed_s) for level in self.plant.levels.values()):
+            return None
+        if not (due := self.planning.take_due(self.elapsed_s)):
+            return None
+        reason, detail = due
+        units = self.plant.units
+        imposed = set(self.commander.unplannable)
+        if len(imposed) == len(units):
+            imposed = set()  # nothing is ours: show what could be done, and stay warm
+        imposed |= {name for name, unit in units.items() if unit.held_s is not None}
+        urgent = reason in URGENT
+        situation = self.outlook.situation(self.now_s, imposed, self._previous_plan, urgent)
+        if reason is Reason.DEMAND:
+            self.plant.demand.reset()
+        self.planning.outstanding = PlanRequest(situation, reason, detail, self.elapsed_s)
+        return self.planning.outstanding
+
+    def _raise_alarms(self) -> None:
+        units = self.plant.units.values()
+        advisory = self.site.control.mode == "advisory"
+        ready = self.planning.record is not None if advisory else any(u.commanded for u in units)
+        patience_s = max(STARTING_S, 10 * self.site.control.poll_seconds)
+        early = self.elapsed_s - (self._first_s or 0.0) < patience_s
+        starting = self.mode is Mode.STARTING and early and not ready
+        conditions = [
+            *plant_conditions(self.plant, self.inbox.lost, self.alarms, self.now_s),
+            *control_conditions(self.commander, self.planning, self.elapsed_s, starting),
+        ]
+        self.alarms.update(conditions, self.now_s)
+        if starting or advisory:
+            self.mode = Mode.STARTING if starting else Mode.ADVISORY
+        elif not ready:
+            self.mode = Mode.HANDED_BACK
+        elif any(kind in DEGRADING for kind, _ in self.alarms.active):
+            self.mode = Mode.DEGRADED
+        else:
+            self.mode = Mode.IN_CONTROL

@@ -1,0 +1,70 @@
+"""The ways in which the plant can leave the plan. Each gives a sentence, or ""."""
+
+import numpy as np
+
+from controller.control.commander import Commander
+from controller.control.estimator import Estimator
+from controller.model.plan import Plan
+from controller.model.status import Reason
+
+SMALLEST_SURPRISE = 0.005  # of a zone's range
+
+Facts = dict[tuple[Reason, str], str]
+_ENDINGS = {
+    Reason.AVAILABILITY: "is available again",
+    Reason.AUTHORITY: "can be commanded again",
+    Reason.NOT_FOLLOWING: "is planned with again",
+    Reason.SENSOR: "has a good level again",
+}
+
+
+def level_departure(plant: Estimator, plan: Plan, plan_s: float) -> str:
+    errors_m3 = plant.volumes_m3 - plan.volumes_at(plan_s)
+    allowed_m3 = plant.site.control.level_deviation_percent / 100 * plant.ranges_m3
+    shares = np.abs(errors_m3) / (allowed_m3 + 3 * plant.noise_m3 + 1e-9)
+    row = int(np.argmax(shares))
+    if shares[row] <= 1:
+        return ""
+    side = "above" if errors_m3[row] > 0 else "below"
+    return f"{plan.reservoirs[row]} is {abs(errors_m3[row]):.0f} m³ {side} the plan"
+
+
+def demand_departure(plant: Estimator) -> str:
+    watch = plant.demand
+    noise_m3 = plant.zones.total(SMALLEST_SURPRISE * plant.ranges_m3 + 3 * plant.noise_m3)
+    allowed_m3 = plant.site.control.demand_deviation_percent / 100 * watch.planned_m3
+    shares = np.abs(watch.excess_m3) / (np.maximum(allowed_m3, noise_m3) + 1e-9)
+    zone = int(np.argmax(shares))
+    if shares[zone] <= 1:
+        return ""
+    side = "above" if watch.excess_m3[zone] > 0 else "below"
+    return f"demand from {plant.zones.names[zone]} is {side} the forecast"
+
+
+def planning_facts(plant: Estimator, commander: Commander) -> Facts:
+    """What a plan takes as given. When one of these comes or goes, it is planned again at once."""
+    facts: Facts = {}
+    for name, why in commander.unplannable.items():
+        facts[Reason.AUTHORITY, name] = f"is not commanded: {why}"
+    for name, text in commander.guard_alarms.items():
+        facts[Reason.GUARD, name] = text
+    for name, level in plant.levels.items():
+        if level.doubted:
+            facts[Reason.SENSOR, name] = f"has a level that {level.problem}"
+    for name, unit in plant.units.items():
+        if not unit.available:
+            facts[Reason.AVAILABILITY, name] = "became unavailable"
+        if unit.held_s is not None:
+            facts[Reason.NOT_FOLLOWING, name] = unit.disobeying
+    for name, pump in plant.pumps.items():
+        if not pump.available:
+            facts[Reason.AVAILABILITY, f"pump {name}"] = "became unavailable"
+        elif not pump.usable:
+            facts[Reason.NOT_FOLLOWING, f"pump {name}"] = "did not start"
+    return facts
+
+
+def changed_facts(before: Facts, after: Facts) -> list[tuple[Reason, str]]:
+    came = [(key[0], f"{key[1]} {text}") for key, text in after.items() if key not in before]
+    gone = [key for key in before if key not in after and key[0] in _ENDINGS]
+    return came + [(reason, f"{name} {_ENDINGS[reason]}") for reason, name in gone]

@@ -1,0 +1,136 @@
+"""The plant as it is believed to be, from one poll's readings to the next."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from controller.control.balance import DemandWatch, Zones
+from controller.control.equipment import StationTracker
+from controller.control.intervals import IntervalBuilder
+from controller.control.levels import LevelTracker, Movement
+from controller.control.metering import PeakTracker, power_kw
+from controller.model.local_time import daily_at
+from controller.model.plan import Plan
+from controller.model.series import HOUR_S, Floats
+from controller.model.signals import Readings, Signal
+from controller.model.site import Site
+
+
+class Estimator:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.zones = Zones(site)
+        self.incidence = site.incidence()
+        self.ranges_m3 = np.array([reservoir.range_m3 for reservoir in site.reservoirs.values()])
+        blind_s = site.control.blind_minutes * 60
+        self.levels = {name: LevelTracker(r, blind_s) for name, r in site.reservoirs.items()}
+        self.units = {n: StationTracker(n, s, site.control) for n, s in site.stations.items()}
+        self.pumps = {n: pump for unit in self.units.values() for n, pump in unit.pumps.items()}
+        self.demand = DemandWatch(len(self.zones.names))
+        self.peaks = PeakTracker(site)
+        self.intervals = IntervalBuilder(site, self.zones)
+        self.planned_demand_m3h = np.zeros(len(self.levels))
+        # In a pipe network, a station's water does not all reach the tank that it is said to fill.
+        self.diffuse = self.zones.shared | (site.hydraulics is not None)
+        self._touches = np.abs(self.incidence)
+        self._capacities_m3h = np.array([unit.capacity_m3h for unit in self.units.values()])
+        self._swing_m3h = self.zones.total(self._touches @ self._capacities_m3h)[self.zones.of]
+        self._level_signals = [Signal("level", name) for name in site.reservoirs]
+        self._meters = [
+            (row, Signal("demand", name))
+            for row, (name, reservoir) in enumerate(site.reservoirs.items())
+            if reservoir.demand_tag
+        ]
+        self._plc_of_level = [site.plc_of(reservoir) for reservoir in site.reservoirs.values()]
+
+    @property
+    def volumes_m3(self) -> Floats:
+        return np.array([level.volume_m3 for level in self.levels.values()])
+
+    @property
+    def noise_m3(self) -> Floats:
+        return np.array([level.noise_m3 for level in self.levels.values()])
+
+    def update(
+        self,
+        readings: Readings,
+        answered: Collection[str],
+        times_s: tuple[float, float, float],
+        plan: tuple[Plan, float] | None,
+    ) -> None:
+        """`times_s` is (now, elapsed, since the last poll); `plan` comes with its own time."""
+        now_s, elapsed_s, seconds = times_s
+        hours = seconds / HOUR_S
+        for unit in self.units.values():
+            unit.update(readings, now_s, elapsed_s, seconds)
+        flows_m3h = np.array([unit.flow_m3h for unit in self.units.values()], dtype=np.float64)
+        unknown = np.isnan(flows_m3h)
+        inflow_m3h, change_m3 = self._expect(flows_m3h, unknown, now_s - seconds / 2, hours, plan)
+        unknown_m3h = self._touches @ (self._capacities_m3h * unknown)
+        zone_demand_m3h = self.zones.total(np.abs(self.planned_demand_m3h))[self.zones.of]
+        doubt_m3 = (zone_demand_m3h + unknown_m3h + self.diffuse * self._swing_m3h / 4) * hours
+        before_m3 = self.volumes_m3
+        movements = zip(
+            change_m3.tolist(), doubt_m3.tolist(), (self._swing_m3h * hours).tolist(), strict=True
+        )
+        for level, signal, plc, amounts_m3 in zip(
+            self.levels.values(), self._level_signals, self._plc_of_level, movements, strict=True
+        ):
+            reading = readings.get(signal) if plc in answered else None
+            level.update(reading, elapsed_s, Movement(seconds, *amounts_m3))
+        after_m3 = self.volumes_m3
+        sound = np.array([level.continuous for level in self.levels.values()]) & (unknown_m3h == 0)
+        drawn_m3 = self.zones.total(
+            np.where(sound, inflow_m3h * hours - after_m3 + before_m3, np.nan)
+        )
+        drawn_m3 = self._prefer_meters(drawn_m3, readings, hours)
+        self.demand.update(drawn_m3, self.zones.total(self.planned_demand_m3h), seconds)
+        zone = self.site.tz
+        powers_kw = {name: power_kw(unit, zone, now_s) for name, unit in self.units.items()}
+        self.peaks.update(powers_kw, now_s, seconds)
+        self.intervals.add(
+            seconds,
+            drawn_m3,
+            self.planned_demand_m3h,
+            flows_m3h,
+            np.where(unknown, np.nan, list(powers_kw.values())),
+            np.array([pump.state.running for pump in self.pumps.values()], dtype=np.float64),
+        )
+
+    def _expect(
+        self,
+        flows_m3h: Floats,
+        unknown: np.ndarray,
+        middle_s: float,
+        hours: float,
+        plan: tuple[Plan, float] | None,
+    ) -> tuple[Floats, Floats]:
+        """Each reservoir's net inflow through stations, and the change of volume to expect."""
+        if plan is None:
+            profiles = (reservoir.demand_m3h for reservoir in self.site.reservoirs.values())
+            self.planned_demand_m3h = np.array(
+                [daily_at(p, self.site.tz, middle_s) for p in profiles]
+            )
+            inflow_m3h = self.incidence @ np.where(unknown, 0.0, flows_m3h)
+            return inflow_m3h, (inflow_m3h - self.planned_demand_m3h) * hours * ~self.diffuse
+        running, plan_s = plan
+        step = running.step_at(plan_s - hours * HOUR_S / 2)
+        self.planned_demand_m3h = running.demand_m3h[:, step]
+        inflow_m3h = self.incidence @ np.where(unknown, running.flows_m3h[:, step], flows_m3h)
+        change_m3 = (inflow_m3h - self.planned_demand_m3h) * hours
+        if self.diffuse.any():
+            planned_m3 = running.volumes_at(plan_s) - running.volumes_at(plan_s - hours * HOUR_S)
+            change_m3 = np.where(self.diffuse, planned_m3, change_m3)
+        return inflow_m3h, change_m3
+
+    def _prefer_meters(self, drawn_m3: Floats, readings: Readings, hours: float) -> Floats:
+        if not self._meters:
+            return drawn_m3
+        metered_m3h = np.full(len(self.levels), np.nan)
+        for row, signal in self._meters:
+            reading = readings.get(signal)
+            plausible_m3h = 10 * (self._swing_m3h[row] + abs(self.planned_demand_m3h[row]))
+            if reading and reading.value is not None and abs(reading.value) <= plausible_m3h:
+                metered_m3h[row] = reading.value
+        metered_m3 = self.zones.total(metered_m3h) * hours
+        return np.where(np.isnan(metered_m3), drawn_m3, metered_m3)

@@ -1,0 +1,66 @@
+"""One PLC's heartbeat: ours to write, unless another daemon is writing it."""
+
+import math
+from collections import deque
+
+LARGEST = 32767  # fits an Int16
+LISTEN_POLLS = 2.5
+
+
+class Heartbeat:
+    def __init__(self, poll_s: float, timeout_s: float, seed: int) -> None:
+        """Two daemons must have different seeds, or they could take each other for themselves."""
+        self.timeout_s = max(timeout_s, 3 * poll_s)
+        self._listen_s = LISTEN_POLLS * poll_s
+        # Unequal waits decide which of two daemons that collided comes back first.
+        self._rival_wait_s = self.timeout_s * (1 + 0.5 * (seed % 101) / 101)
+        self._count = seed % (LARGEST // 2)
+        self._sent: deque[int] = deque(maxlen=32)
+        self._seen: float | None = None
+        self._foreign_s = -math.inf
+        self._quiet_until_s = math.inf
+        self._sent_s = -math.inf
+        self._unanswered_s: float | None = None
+        self.rival = False
+        self.problem = ""
+
+    def continue_from(self, old: "Heartbeat") -> None:
+        """Take up the count after a reload, without mistaking it for another daemon's."""
+        self._count, self._sent, self._seen = old._count, old._sent, old._seen
+        self._foreign_s, self._quiet_until_s = old._foreign_s, old._quiet_until_s
+        self._sent_s, self.rival = old._sent_s, old.rival
+
+    def observe(self, value: float | None, problem: str, elapsed_s: float) -> None:
+        self.problem = problem if value is None else ""
+        if value is not None and value != self._seen:
+            if value in self._sent:
+                self._unanswered_s = None
+            else:
+                # One strange value is a PLC restarting; a second soon after is another daemon.
+                self.rival = elapsed_s - self._foreign_s <= self.timeout_s
+                wait_s = self._rival_wait_s if self.rival else self._listen_s
+                self._foreign_s, self._quiet_until_s = elapsed_s, elapsed_s + wait_s
+            self._seen = value
+        if self.free(elapsed_s):
+            self.rival = False
+
+    def free(self, elapsed_s: float) -> bool:
+        """Whether the tag has been watched long enough to know that nobody else writes it."""
+        return elapsed_s >= self._quiet_until_s
+
+    def beat(self, elapsed_s: float) -> int:
+        if self._unanswered_s is None or not self.beating(elapsed_s):
+            self._unanswered_s = elapsed_s
+        self._count = self._count % LARGEST + 1
+        self._sent.append(self._count)
+        self._sent_s = elapsed_s
+        return self._count
+
+    def beating(self, elapsed_s: float) -> bool:
+        """Whether the PLC may still be obeying us."""
+        return elapsed_s - self._sent_s < self.timeout_s
+
+    def unheard(self, elapsed_s: float) -> bool:
+        """Whether our beats have failed to show in the tag for as long as the PLC waits."""
+        waiting = self._unanswered_s is not None and self.beating(elapsed_s)
+        return waiting and elapsed_s - (self._unanswered_s or 0.0) >= self.timeout_s

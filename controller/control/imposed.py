@@ -1,0 +1,55 @@
+"""What to expect of stations that the daemon does not command."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.model.series import HOUR_S, Floats
+from controller.model.site import Site
+from controller.model.situation import Situation
+
+CARRY_ON_S = HOUR_S
+SETTLE_S = 4 * HOUR_S
+LEVEL_BAND = (0.15, 0.85)  # of the range: where a PLC's level control is taken to switch
+
+
+def imposed_flows(
+    site: Site, situation: Situation, present_m3h: Mapping[str, float | None]
+) -> dict[str, Floats]:
+    """Each named station carries on as it is for a while, then keeps its reservoir supplied."""
+    if not present_m3h:
+        return {}
+    steady_m3h = dict(zip(site.stations, _steady_flows(site, situation), strict=True))
+    volumes_m3 = dict(zip(site.reservoirs, situation.volumes_m3, strict=True))
+    flows = {}
+    for name, now_m3h in present_m3h.items():
+        station = site.stations[name]
+        reservoir = site.reservoirs[station.destination]
+        most_m3h = max(station.capacity_m3h) * (name not in situation.unavailable_stations)
+        low_m3, high_m3 = (min(reservoir.min_m3) + s * reservoir.range_m3 for s in LEVEL_BAND)
+        volume_m3 = volumes_m3[station.destination]
+        target_m3 = reservoir.initial_m3 if reservoir.final_m3 is None else reservoir.final_m3
+        flows[name] = np.empty_like(steady_m3h[name])
+        for step, seconds in enumerate(np.diff(situation.times_s)):
+            need_m3h, hours = steady_m3h[name][step], seconds / HOUR_S
+            if now_m3h is not None and situation.times_s[step] < situation.now_s + CARRY_ON_S:
+                rise_m3 = (now_m3h - need_m3h) * hours
+                rise_m3 = min(max(rise_m3, min(low_m3 - volume_m3, 0)), max(high_m3 - volume_m3, 0))
+            else:
+                rise_m3 = (target_m3 - volume_m3) * min(seconds / SETTLE_S, 1.0)
+            flows[name][step] = min(max(need_m3h + rise_m3 / hours, 0.0), most_m3h)
+            volume_m3 += (flows[name][step] - need_m3h) * hours
+    return flows
+
+
+def _steady_flows(site: Site, situation: Situation) -> Floats:
+    """The flows that keep every level still, shared among parallel feeds by capacity."""
+    incidence = site.incidence()
+    capacities_m3h = [
+        max(station.capacity_m3h) * (name not in situation.unavailable_stations)
+        for name, station in site.stations.items()
+    ]
+    feeds = (incidence > 0) * np.array(capacities_m3h)
+    shares = (feeds / np.maximum(feeds.sum(axis=1, keepdims=True), 1e-9)).T
+    passed_on = np.eye(len(incidence)) - (incidence < 0) @ shares
+    return np.maximum(shares @ np.linalg.lstsq(passed_on, situation.demand_m3h)[0], 0.0)

@@ -1,0 +1,39 @@
+"""The latest readings of each PLC, and which PLCs have fallen silent."""
+
+from controller.model.signals import Reading, Readings, Signal, points
+from controller.model.site import Site
+
+STALE_POLLS = 3
+
+
+class Inbox:
+    def __init__(self, site: Site) -> None:
+        self._signals: dict[str, list[Signal]] = {}
+        for point in points(site):
+            self._signals.setdefault(point.plc, []).append(point.signal)
+        poll_s = site.control.poll_seconds
+        self._stale_s = {
+            name: max(STALE_POLLS * poll_s, plc.timeout_seconds + poll_s)
+            for name, plc in site.plcs.items()
+        }
+        self._heard_s: dict[str, float] = {}
+        self.readings: dict[Signal, Reading] = {}
+        self.answered: set[str] = set()
+        self.lost: dict[str, str] = {}
+
+    def update(self, readings: Readings, elapsed_s: float) -> None:
+        """A PLC whose signals are absent is still working on its answer."""
+        self.readings.update(readings)
+        self.answered = set()
+        for plc, signals in self._signals.items():
+            if signals[0] in readings:
+                self._heard_s[plc] = elapsed_s
+            elif elapsed_s - self._heard_s.setdefault(plc, elapsed_s) > self._stale_s[plc]:
+                self.readings.update(dict.fromkeys(signals, Reading(None, "it does not answer")))
+            else:
+                continue
+            self.answered.add(plc)
+            if any(self.readings[signal].value is not None for signal in signals):
+                self.lost.pop(plc, None)
+            else:
+                self.lost[plc] = f"PLC {plc} is lost: {self.readings[signals[0]].problem}"

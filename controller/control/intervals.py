@@ -1,0 +1,59 @@
+"""Polls, averaged into intervals for the demand forecast, the history and the savings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.control.balance import Zones
+from controller.model.series import HOUR_S, Floats, Series
+from controller.model.site import Site
+from controller.model.status import Interval
+
+INTERVAL_S = 300.0
+
+
+class IntervalBuilder:
+    def __init__(self, site: Site, zones: Zones) -> None:
+        self._site, self._zones = site, zones
+        sizes = [len(zones.names), len(site.reservoirs), len(site.stations), len(site.stations)]
+        self._splits = np.cumsum(sizes)
+        self._sums = np.zeros(sum(sizes) + len(site.pumps))
+        self._known_s = np.zeros_like(self._sums)
+        self._seconds = 0.0
+
+    def add(self, seconds: float, drawn_m3: Floats, *rates: Floats) -> None:
+        """`rates` are the planned demand, flows, power and running pumps over this poll."""
+        if seconds <= 0:
+            return
+        values = np.concatenate([drawn_m3 * HOUR_S / seconds, *rates])
+        known = ~np.isnan(values)
+        self._sums += np.where(known, values * seconds, 0.0)
+        self._known_s += known * seconds
+        self._seconds += seconds
+
+    def due(self, now_s: float) -> bool:
+        return (now_s - self._seconds + 1e-3) // INTERVAL_S != (now_s + 1e-3) // INTERVAL_S
+
+    def close(
+        self, now_s: float, volumes_m3: Floats, prices: Mapping[str, Series], commanded: bool
+    ) -> Interval:
+        start_s = now_s - self._seconds
+        enough = self._known_s >= self._seconds / 2
+        means = np.where(enough, self._sums / np.maximum(self._known_s, 1e-9), np.nan)
+        zone_m3h, forecast_m3h, flows_m3h, power_kw, running = np.split(means, self._splits)
+        price = {name: float(series.at((start_s + now_s) / 2)) for name, series in prices.items()}
+        self._sums[:] = self._known_s[:] = self._seconds = 0.0
+        return Interval(
+            start_s=start_s,
+            end_s=now_s,
+            volumes_m3=volumes_m3,
+            demand_m3h=self._zones.split(zone_m3h, start_s, now_s),
+            forecast_m3h=forecast_m3h,
+            flows_m3h=flows_m3h,
+            power_kw=power_kw,
+            prices_per_kwh=np.array(
+                [price.get(s.tariff, 0.0) for s in self._site.stations.values()]
+            ),
+            commanded=commanded,
+            running_share=dict(zip(self._site.pumps, running.tolist(), strict=True)),
+        )

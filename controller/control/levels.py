@@ -1,0 +1,142 @@
+"""Judges one reservoir's level, and carries it on from the mass balance when it is wrong."""
+
+import math
+from typing import NamedTuple
+
+from controller.model.reservoir import Reservoir
+from controller.model.signals import Reading
+
+SMOOTHING_S = 10.0
+# Shares of the reservoir's range.
+BELOW_FLOOR = 0.05
+ABOVE_TOP = 0.5
+JUMP = 0.05
+STILL = 0.02
+DEMAND_ERROR = 0.15  # of the demand: this much standing still proves nothing
+SPIKE_POLLS = 2
+STILL_POLLS = 20  # a level that trembles and then repeats itself this often is frozen
+STILL_S = 120.0
+
+
+class Movement(NamedTuple):
+    """What the flows say of one poll interval."""
+
+    seconds: float
+    change_m3: float  # expected
+    doubt_m3: float  # how wrong that could be; this adds up while the level is not seen
+    swing_m3: float  # how wrong a pump switching within the interval could make it
+
+
+class LevelTracker:
+    def __init__(self, reservoir: Reservoir, blind_s: float) -> None:
+        self.reservoir = reservoir
+        self.blind_s = blind_s
+        self.volume_m3 = reservoir.initial_m3
+        self.problem = "has not been read yet"
+        self.trusted_s = -math.inf
+        self.noise_m3 = 0.0
+        self.continuous = False  # the last change of volume_m3 was water moving, not a correction
+        self.disputed_m3: float | None = None  # a lasting reading that the balance contradicts
+        self._range_m3 = reservoir.range_m3 or max(reservoir.max_m3) or 1.0
+        self._last_m3 = math.nan
+        self._last_rise_m3 = 0.0
+        self._trembling = 0.0  # the share of recent polls at which the level changed direction
+        self._doubt_m3 = math.inf
+        self._still_polls, self._still_s, self._still_change_m3 = 0, 0.0, 0.0
+        self._frozen = False
+        self._jump_polls = self._bad_polls = 0
+
+    @property
+    def seen(self) -> bool:
+        return self.trusted_s > -math.inf
+
+    @property
+    def doubted(self) -> bool:
+        """Whether its problem is more than a passing spike."""
+        return self._bad_polls > SPIKE_POLLS
+
+    @property
+    def witnesses_m3(self) -> list[float]:
+        """Readings that the guard must heed beside the smoothed volume."""
+        if self.disputed_m3 is not None:
+            return [self.disputed_m3]
+        return [] if self.problem else [self._last_m3]
+
+    def lost(self, elapsed_s: float) -> bool:
+        """Whether the mass balance may no longer stand in for the level."""
+        return bool(self.problem) and elapsed_s - self.trusted_s >= self.blind_s
+
+    def update(self, reading: Reading | None, elapsed_s: float, movement: Movement) -> None:
+        """`reading` is None when its PLC has not answered in this poll."""
+        self.volume_m3 = max(self.volume_m3 + movement.change_m3, 0.0)
+        self._doubt_m3 += movement.doubt_m3
+        self._still_s += movement.seconds
+        self._still_change_m3 += movement.change_m3
+        if reading is None:
+            return
+        was_trusted = not self.problem
+        self.disputed_m3 = None
+        if reading.value is None or not math.isfinite(reading.value):
+            self.problem = f"cannot be read: {reading.problem or 'it is not a number'}"
+        else:
+            self.problem = self._judge(reading.value, reading.resolution, elapsed_s, movement)
+        self.continuous = was_trusted and not self.problem
+        self._bad_polls = self._bad_polls + 1 if self.problem else 0
+        if self.problem:
+            return
+        error_m3 = self._last_m3 - self.volume_m3
+        if was_trusted:
+            self.volume_m3 += error_m3 * movement.seconds / (movement.seconds + SMOOTHING_S)
+        else:
+            self.volume_m3 = self._last_m3
+        self.trusted_s = elapsed_s
+        if self._still_polls == 0:
+            self._doubt_m3 = 0.0
+
+    def _judge(self, level_m: float, step_m: float, elapsed_s: float, movement: Movement) -> str:
+        measured_m3 = self.reservoir.volume_m3(level_m)
+        top_m3 = max(*self.reservoir.max_m3, self.reservoir.initial_m3)
+        if not -BELOW_FLOOR * self._range_m3 <= measured_m3 <= top_m3 * (1 + ABOVE_TOP):
+            return f"reads {level_m:.4g} m, which the reservoir cannot hold"
+        step_m3 = self.reservoir.volume_m3(level_m + step_m) - measured_m3
+        self._note(measured_m3)
+        allowed_m3 = JUMP * self._range_m3 + 6 * self.noise_m3 + step_m3
+        if abs(measured_m3 - self.volume_m3) > allowed_m3 + self._doubt_m3 + movement.swing_m3:
+            self._jump_polls += 1
+            # Once the balance has had its time, a level that lives is the better witness.
+            revived = self._jump_polls > SPIKE_POLLS and self._still_polls == 0
+            if not self._frozen and not (revived and self.lost(elapsed_s - self.blind_s)):
+                self.disputed_m3 = measured_m3 if self._jump_polls > SPIKE_POLLS else None
+                return f"jumped to {level_m:.2f} m, which the flows do not explain"
+        else:
+            self._jump_polls = 0
+        if not self._frozen and self._stands_still(step_m3):
+            self._frozen = True
+            if not self.problem:
+                self.volume_m3 = max(measured_m3 + self._still_change_m3, 0.0)
+        return f"is frozen at {level_m:.2f} m" if self._frozen else ""
+
+    def _note(self, measured_m3: float) -> None:
+        rise_m3 = measured_m3 - self._last_m3
+        self._last_m3 = measured_m3
+        if rise_m3 == 0:
+            self._still_polls += 1
+            return
+        if not self.problem:
+            turned = rise_m3 * self._last_rise_m3 < 0
+            # Repeats count against trembling, so a coarse or slowly updated level never qualifies.
+            self._trembling *= 0.95**self._still_polls
+            self._trembling += 0.05 * (turned - self._trembling)
+            wobble_m3 = min(abs(rise_m3), abs(self._last_rise_m3), JUMP * self._range_m3)
+            self.noise_m3 += 0.05 * (1.5 * wobble_m3 * turned - self.noise_m3)
+            self._last_rise_m3 = rise_m3
+        self._still_polls, self._still_s, self._still_change_m3 = 0, 0.0, 0.0
+        self._frozen = False
+
+    def _stands_still(self, step_m3: float) -> bool:
+        if self._still_polls < 2:
+            return False
+        if self._trembling > 0.4 and self._still_polls >= STILL_POLLS and self._still_s >= STILL_S:
+            return True
+        doubt_m3 = DEMAND_ERROR * self._doubt_m3
+        return abs(self._still_change_m3) > STILL * self._range_m3 + 2 * step_m3 + doubt_m3

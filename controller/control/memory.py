@@ -1,0 +1,23 @@
+"""What a controller passes to the next one, across a restart or a reload."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.control.metering import Peak
+from controller.model.plan import Plan
+from controller.model.situation import PumpState
+
+
+class PumpMemory(NamedTuple):
+    state: PumpState
+    run_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """All by name, so that it outlives edits of the site file."""
+
+    pumps: Mapping[str, PumpMemory] = field(default_factory=dict)
+    peaks: Mapping[str, Peak] = field(default_factory=dict)
+    plan: Plan | None = None  # a warm start only: it is never obeyed

@@ -1,0 +1,85 @@
+"""What the controller expects of demand and prices, made into a planner's situation."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from controller.control.alarms import AlarmBoard
+from controller.control.estimator import Estimator
+from controller.control.imposed import imposed_flows
+from controller.forecasting.demand import DemandModel
+from controller.forecasting.prices import price_outlook
+from controller.model.local_time import local_datetime
+from controller.model.plan import Plan
+from controller.model.series import Floats, Series
+from controller.model.situation import Situation, expected_situation
+from controller.model.status import AlarmKind, Interval
+
+BLIND_DEMAND_ERROR = 0.5  # the margin of an unseen reservoir allows for this much more demand
+WIDEST_MARGIN = 0.4  # of the range
+
+
+class Outlook:
+    def __init__(self, plant: Estimator, alarms: AlarmBoard) -> None:
+        self._plant, self._alarms, self._site = plant, alarms, plant.site
+        self.demand = DemandModel(plant.site)
+        self.published: dict[str, Series] = {}  # market prices, by tariff
+        self.prices: dict[str, Series] = {}
+        self.feed_problems: dict[str, str] = {}
+        self.margins_m3 = np.zeros(len(plant.levels))
+
+    def learn(self, interval: Interval) -> None:
+        self.demand.observe(interval.start_s, interval.end_s, interval.demand_m3h)
+        bursts = {
+            name: f"possible burst: {burst.excess_m3h:.0f} m³/h more than expected has left {name} "
+            f"since {local_datetime(burst.since_s, self._site.tz):%a %H:%M}"
+            for name, burst in self.demand.bursts().items()
+        }
+        self._alarms.replace(AlarmKind.BURST, bursts)
+
+    def situation(
+        self, now_s: float, imposed: Collection[str], previous: Plan | None, urgent: bool
+    ) -> Situation:
+        plant = self._plant
+        self._update_prices(now_s)
+        expected = expected_situation(self._site, now_s, self.prices, rolling=True)
+        demand_m3h = self.demand.forecast(expected.times_s)
+        self.margins_m3 = self._margins_m3(demand_m3h[:, 0])
+        situation = replace(
+            expected,
+            volumes_m3=plant.volumes_m3,
+            demand_m3h=demand_m3h,
+            margins_m3=self.margins_m3,
+            unavailable_stations=frozenset(n for n, u in plant.units.items() if not u.available),
+            unavailable_pumps=frozenset(n for n, p in plant.pumps.items() if not p.usable),
+            pumps={name: pump.state for name, pump in plant.pumps.items()},
+            peaks_kw=plant.peaks.peaks_kw,
+            previous=previous,
+            urgent=urgent,
+        )
+        present_m3h = {name: plant.units[name].flow_m3h for name in imposed}
+        return replace(situation, imposed_m3h=imposed_flows(self._site, situation, present_m3h))
+
+    def _update_prices(self, now_s: float) -> None:
+        outlook = price_outlook(self._site, self.published, now_s)
+        self.prices = dict(outlook.prices)
+        late = {
+            name: "; ".join(filter(None, (estimate.words, self.feed_problems.get(name))))
+            for name, estimate in outlook.estimates.items()
+            if estimate.overdue or name in self.feed_problems
+        }
+        self._alarms.replace(AlarmKind.PRICES, late)
+
+    def _margins_m3(self, demand_m3h: Floats) -> Floats:
+        plant, settings = self._plant, self._site.control
+        margins_m3 = np.maximum(
+            settings.margin_percent / 100 * plant.ranges_m3, self.demand.margins_m3()
+        )
+        for row, level in enumerate(plant.levels.values()):
+            if level.reservoir.margin_m3 is not None:
+                margins_m3[row] = level.reservoir.margin_m3
+            if level.doubted:
+                blind_m3 = BLIND_DEMAND_ERROR * abs(demand_m3h[row]) * settings.blind_minutes / 60
+                margins_m3[row] += blind_m3
+        return np.minimum(margins_m3, WIDEST_MARGIN * plant.ranges_m3)

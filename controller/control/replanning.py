@@ -1,0 +1,114 @@
+"""When to plan again, and whether the running plan may still be obeyed."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.model.plan import Plan
+from controller.model.site import Site
+from controller.model.situation import Situation
+from controller.model.status import PlanRecord, Reason
+
+# These make the running plan wrong rather than dear.
+URGENT = frozenset(
+    {Reason.START, Reason.AVAILABILITY, Reason.AUTHORITY, Reason.NOT_FOLLOWING, Reason.RELOAD}
+)
+RETRY_S = 5.0
+LONGEST_WAIT_S = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRequest:
+    situation: Situation
+    reason: Reason
+    detail: str
+    elapsed_s: float
+
+
+class Replanning:
+    def __init__(self, site: Site) -> None:
+        self._settings = site.control
+        wait_s = min(2 * site.planner.seconds, LONGEST_WAIT_S)
+        self._wait_s = max(wait_s, 10 * site.control.poll_seconds)
+        self._refines = bool(site.pumps)  # their urgent plans are hasty ones
+        self._pending: dict[Reason, str] = {}
+        self._astray_s: dict[Reason, float] = {}
+        self._owed_s: float | None = None  # since when an urgent plan has been needed
+        self._retry_s = -math.inf
+        self.outstanding: PlanRequest | None = None
+        self.request: PlanRequest | None = None  # the one behind the running plan
+        self.record: PlanRecord | None = None
+        self.record_before: PlanRecord | None = None
+        self.failure = ""
+        self.counts: Counter[Reason] = Counter()
+
+    def ask(self, reason: Reason, detail: str) -> None:
+        self._pending.setdefault(reason, detail)
+
+    def restart(self, reason: Reason, detail: str) -> None:
+        self._pending = {reason: detail}
+
+    def ask_if_lasting(self, reason: Reason, detail: str, elapsed_s: float) -> None:
+        """Debounces a departure from the plan; `detail` is empty while there is none."""
+        if not detail or self.outstanding:
+            self._astray_s.pop(reason, None)
+            return
+        lasted_s = elapsed_s - self._astray_s.setdefault(reason, elapsed_s)
+        if lasted_s >= self._settings.debounce_seconds:
+            self.ask(reason, detail)
+
+    def take_due(self, elapsed_s: float) -> tuple[Reason, str] | None:
+        """The reason to start a plan now. Only an urgent one interrupts a routine one."""
+        urgent = bool(URGENT & self._pending.keys())
+        if urgent and self._owed_s is None:
+            self._owed_s = elapsed_s
+        busy = self.outstanding and (self.outstanding.situation.urgent or not urgent)
+        if not self._pending or busy or elapsed_s < self._retry_s:
+            return None
+        reason = next(r for r in Reason if r in self._pending and (r in URGENT or not urgent))
+        detail = self._pending[reason]
+        self._pending.clear()
+        self._astray_s.clear()
+        return reason, detail
+
+    def accept(self, request: PlanRequest, plan: Plan, solve_s: float, elapsed_s: float) -> bool:
+        if request is not self.outstanding:
+            return False
+        if not (np.isfinite(plan.flows_m3h).all() and np.isfinite(plan.volumes_m3).all()):
+            self.fail(request, "the plan holds values that are not numbers", elapsed_s)
+            return False
+        record = PlanRecord(plan, request.situation.now_s, request.reason, request.detail, solve_s)
+        self.record_before, self.record, self.request = self.record, record, request
+        self.outstanding, self.failure, self._owed_s = None, "", None
+        self.counts[request.reason] += 1
+        if request.situation.urgent and self._refines:
+            self.ask(Reason.REFINE, "to improve the quick plan")
+        return True
+
+    def fail(self, request: PlanRequest, problem: str, elapsed_s: float) -> None:
+        if request is self.outstanding:
+            self.outstanding, self.failure, self._retry_s = None, problem, elapsed_s + RETRY_S
+            self.ask(request.reason, request.detail)
+
+    def age_s(self, elapsed_s: float) -> float | None:
+        return elapsed_s - self.request.elapsed_s if self.request else None
+
+    def running(self, elapsed_s: float) -> tuple[Plan, float] | None:
+        """The plan and the time within it, counted so that setting the clock cannot skip any."""
+        if self.record is None or self.request is None:
+            return None
+        plan_s = self.record.made_s + elapsed_s - self.request.elapsed_s
+        return (self.record.plan, plan_s) if plan_s < self.record.plan.times_s[-1] else None
+
+    def problem(self, elapsed_s: float) -> str:
+        """Why there is no plan to obey."""
+        age_s = self.age_s(elapsed_s)
+        if age_s is None:
+            return "there is no plan yet"
+        if age_s > self._settings.plan_expiry_s or self.running(elapsed_s) is None:
+            return "the plan has expired"
+        if self._owed_s is not None and elapsed_s - self._owed_s > self._wait_s:
+            return "the plant has changed and no new plan has come"
+        return ""

@@ -1,0 +1,53 @@
+"""A controller's state as a Status."""
+
+from controller.control.commander import OPERATOR, UNTAGGED
+from controller.control.controller import Controller
+from controller.control.equipment import StationTracker
+from controller.model.status import PumpStatus, ReservoirStatus, StationStatus, Status
+
+
+def status_of(controller: Controller) -> Status:
+    plant, planning, elapsed_s = controller.plant, controller.planning, controller.elapsed_s
+    margins_m3 = controller.outlook.margins_m3.tolist()
+    return Status(
+        site=controller.site,
+        now_s=controller.now_s,
+        mode=controller.mode,
+        alarms=tuple(controller.alarms.active.values()),
+        reservoirs={
+            name: ReservoirStatus(
+                None if level.lost(elapsed_s) else level.volume_m3,
+                level.problem,
+                elapsed_s - level.trusted_s if level.seen else None,
+                margin_m3,
+            )
+            for (name, level), margin_m3 in zip(plant.levels.items(), margins_m3, strict=True)
+        },
+        stations={name: _station(controller, unit) for name, unit in plant.units.items()},
+        pumps={
+            name: PumpStatus(pump.state.running, pump.usable, len(pump.state.starts_s), pump.run_s)
+            for name, pump in plant.pumps.items()
+        },
+        plan=planning.record,
+        plan_before=planning.record_before,
+        plan_age_s=planning.age_s(elapsed_s),
+        replans=dict(planning.counts),
+        peaks_kw=plant.peaks.peaks_kw,
+    )
+
+
+def _station(controller: Controller, unit: StationTracker) -> StationStatus:
+    commander = controller.commander
+    order = commander.orders.get(unit.name)
+    handover = commander.handovers.get(controller.site.plc_of(unit.station))
+    if unit.local:
+        return StationStatus("operator", OPERATOR, unit.available, None, unit.measured_m3h)
+    if controller.site.control.mode == "advisory":
+        advice_m3h = order.flow_m3h if order else None
+        return StationStatus("plc", "advisory mode", unit.available, advice_m3h, unit.measured_m3h)
+    if unit.commanded and unit.order:
+        flow_m3h, _, reason = unit.order
+        return StationStatus("pumpwright", reason, unit.available, flow_m3h, unit.measured_m3h)
+    tagged = unit.name not in commander.untagged
+    why = handover.withheld.get(unit.name, "starting") if handover and tagged else UNTAGGED
+    return StationStatus("plc", why, unit.available, None, unit.measured_m3h)

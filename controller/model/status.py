@@ -1,0 +1,172 @@
+"""What the controller knows and does at one moment, for the page, metrics and records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from controller.model.plan import Plan
+from controller.model.series import Floats
+from controller.model.site import Site
+
+
+class Mode(StrEnum):
+    STARTING = "starting"
+    ADVISORY = "advisory"
+    IN_CONTROL = "in_control"
+    DEGRADED = "degraded"
+    HANDED_BACK = "handed_back"
+
+
+class AlarmKind(StrEnum):
+    PLC_LOST = "plc_lost"
+    RIVAL = "rival"
+    HEARTBEAT = "heartbeat"
+    WRITE = "write"
+    LEVEL = "level"
+    TAG = "tag"
+    HANDED_BACK = "handed_back"
+    UNAVAILABLE = "unavailable"
+    NOT_FOLLOWING = "not_following"
+    GUARD = "guard"
+    LIMIT = "limit"
+    INFEASIBLE = "infeasible"
+    PLANNER = "planner"
+    BURST = "burst"
+    PRICES = "prices"
+    STATE = "state"
+    RELOAD = "reload"
+
+
+class Reason(StrEnum):
+    """Why a plan was made; when several apply, the first here is recorded."""
+
+    START = "start"
+    AVAILABILITY = "availability"
+    AUTHORITY = "authority"
+    NOT_FOLLOWING = "not_following"
+    CLOCK = "clock"
+    RELOAD = "reload"
+    SENSOR = "sensor"
+    GUARD = "guard"
+    DEMAND = "demand"
+    LEVEL = "level"
+    PRICES = "prices"
+    REFINE = "refine"
+    TIMER = "timer"
+
+
+class Alarm(NamedTuple):
+    kind: AlarmKind
+    element: str  # "" when it concerns the whole site
+    text: str
+    since_s: float
+
+
+class ReservoirStatus(NamedTuple):
+    volume_m3: float | None  # estimated while `problem` is set; None before the first reading
+    problem: str
+    age_s: float | None  # since its level was last trusted
+    margin_m3: float
+
+
+class StationStatus(NamedTuple):
+    authority: Literal["pumpwright", "plc", "operator"]
+    reason: str  # why Pumpwright is not in control, or why it commands what it does
+    available: bool
+    setpoint_m3h: float | None  # commanded, or advised in advisory mode
+    flow_m3h: float | None  # measured
+
+
+class PumpStatus(NamedTuple):
+    running: bool
+    available: bool
+    starts_24h: int
+    run_s: float  # in all
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRecord:
+    plan: Plan
+    made_s: float
+    reason: Reason
+    detail: str  # such as "P3 became unavailable"
+    solve_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """A few minutes of the plant's past. Rows follow the site file; NaN is unknown."""
+
+    start_s: float
+    end_s: float
+    volumes_m3: Floats  # [reservoir], at the end
+    demand_m3h: Floats  # [reservoir], metered or inferred
+    forecast_m3h: Floats  # [reservoir], what the plan expected
+    flows_m3h: Floats  # [station]
+    power_kw: Floats  # [station], from its curve
+    prices_per_kwh: Floats  # [station]
+    commanded: bool  # Pumpwright was in control of some station
+    running_share: Mapping[str, float] = field(default_factory=dict)  # by pump
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    site: Site
+    now_s: float
+    mode: Mode
+    alarms: tuple[Alarm, ...]
+    reservoirs: Mapping[str, ReservoirStatus]
+    stations: Mapping[str, StationStatus]
+    pumps: Mapping[str, PumpStatus]
+    plan: PlanRecord | None
+    plan_before: PlanRecord | None
+    plan_age_s: float | None
+    replans: Mapping[Reason, int]
+    peaks_kw: Mapping[str, float]  # by meter, this billing period
+
+
+class PlcStatus(NamedTuple):
+    connected: bool
+    problem: str
+    reconnects: int
+    certificate_expiry_s: float | None
+
+
+class WriteRecord(NamedTuple):
+    time_s: float
+    element: str
+    kind: str  # "setpoint", "run", "speed" or "remote"
+    value: float
+    reason: str
+    problem: str  # "" when the PLC accepted it
+
+
+class Event(NamedTuple):
+    time_s: float
+    kind: Literal["mode", "alarm", "cleared", "plan", "reload", "clock"]
+    text: str
+
+
+class Savings(NamedTuple):
+    """An estimate against level control, corrected for the difference in storage."""
+
+    since_s: float
+    cost: float
+    level_control_cost: float
+    energy_kwh: float
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The whole daemon after one poll. It never changes, so any thread may read it."""
+
+    status: Status
+    taken_monotonic_s: float  # time.monotonic()
+    poll_real_s: float  # the real time between snapshots; shorter than the site's on a fast clock
+    plcs: Mapping[str, PlcStatus]
+    history: tuple[Interval, ...]  # the last day, oldest first
+    writes: tuple[WriteRecord, ...]  # the latest, oldest first
+    events: tuple[Event, ...]
+    savings: Savings | None
+    counts: Mapping[str, int]  # polls, late_polls, writes, failed_writes, failed_plans

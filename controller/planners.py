@@ -1,0 +1,47 @@
+"""Picks the planner for a site, and holds it to its time."""
+
+import time
+from collections.abc import Callable
+
+from controller.model.errors import Mistake
+from controller.model.plan import Plan
+from controller.model.settings import Method
+from controller.model.site import Site
+from controller.model.situation import Situation
+from controller.planning import planner
+
+
+def allowed_seconds(site: Site, situation: Situation) -> float:
+    if site.hydraulics is None:
+        return site.planner.seconds
+    from controller.hydraulics import planner as hydraulic  # EPANET loads only where it is used
+
+    return hydraulic.allowed_seconds(site, situation)
+
+
+def model_mistakes(site: Site) -> list[Mistake]:
+    """Where a site disagrees with its EPANET model."""
+    if site.hydraulics is None:
+        return []
+    from controller.hydraulics import checks
+
+    return checks.model_mistakes(site)
+
+
+def solve(
+    site: Site,
+    situation: Situation,
+    method: Method | None = None,
+    interrupted: Callable[[], bool] = lambda: False,
+) -> Plan:
+    """Once `interrupted` is true, the planner returns the best that it has."""
+    deadline_s = time.monotonic() + allowed_seconds(site, situation)
+
+    def seconds_left() -> float:
+        return 0.0 if interrupted() else deadline_s - time.monotonic()
+
+    if site.hydraulics is None:
+        return planner.make_plan(site, situation, method, seconds_left)
+    from controller.hydraulics import planner as hydraulic
+
+    return hydraulic.make_plan(site, situation, method, seconds_left)
