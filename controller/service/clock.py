@@ -21,3 +21,22 @@ class Clock:
     def real_s(self, duration_s: float) -> float:
         """How long a duration on this clock takes to pass."""
         return duration_s / self.speed
+
+
+class PacedClock(Clock):
+    """A fast clock that waits for the daemon, so that a slow machine only makes a slower demo."""
+
+    HASTE = 1.5  # it reaches each poll's time a little before the poll does
+
+    def __init__(self, start_s: float, speed: float) -> None:
+        super().__init__(start_s, speed)
+        self._from_s = self._until_s = 0.0
+
+    def allow(self, seconds: float) -> None:
+        """Let this much more time pass."""
+        self._from_s = self.elapsed_s()
+        self._until_s = self._from_s + seconds
+        self._origin_s = time.monotonic()
+
+    def elapsed_s(self) -> float:
+        return min(self._from_s + self.HASTE * super().elapsed_s(), self._until_s)

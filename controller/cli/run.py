@@ -1,0 +1,56 @@
+"""`pumpwright run`."""
+
+import asyncio
+import hashlib
+import os
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import SiteArgument
+from controller.service.logs import LogFormat, LogLevel, configure_logs
+
+
+def command(
+    site_file: SiteArgument,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where the state is kept; by default systemd's state directory, "
+            "or a folder for this site file in ~/.local/state/pumpwright.",
+        ),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(help="auto is text on a terminal and JSON elsewhere.")
+    ] = "auto",
+    log_level: Annotated[LogLevel, typer.Option(help="debug logs every write.")] = "info",
+) -> None:
+    """Run the daemon. SIGHUP reloads the site file; SIGTERM ends it."""
+    # The imports below take a while, and a signal during them must not be a failure.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    configure_logs(log_format, log_level)
+    asyncio.run(_serve(site_file.absolute(), state_dir or _default_state_dir(site_file)))
+
+
+async def _serve(site_file: Path, state_dir: Path) -> None:
+    from controller.service.daemon import Daemon
+    from controller.service.setup import load_setup
+
+    daemon = Daemon(lambda: load_setup(site_file), state_dir)
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGTERM, daemon.stop)
+    loop.add_signal_handler(signal.SIGINT, daemon.stop)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reload)
+    await daemon.run()
+
+
+def _default_state_dir(site_file: Path) -> Path:
+    if folders := os.environ.get("STATE_DIRECTORY"):
+        return Path(folders.split(":")[0])
+    base = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+    digest = hashlib.sha256(bytes(site_file.resolve())).hexdigest()[:8]
+    return base / "pumpwright" / f"{site_file.stem}-{digest}"

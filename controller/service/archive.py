@@ -1,0 +1,147 @@
+"""Keeps records in the state database without ever making the control loop wait or fail."""
+
+import asyncio
+import json
+import math
+import sqlite3
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+from zipfile import BadZipFile
+
+from controller.control.memory import Memory
+from controller.forecasting.demand import KEPT_DAYS, DemandHour
+from controller.model.series import DAY_S, Series
+from controller.model.site import Site
+from controller.model.status import Event, Interval, WriteRecord
+from controller.service import stored_forms as forms
+from controller.service.store import Row, Store, is_corruption
+
+RECENT = 200  # writes and events that the page shows
+BACKLOG = 20_000  # rows held in memory while the disk refuses them
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Saved:
+    memory: Memory = field(default_factory=Memory)
+    prices: dict[str, Series] = field(default_factory=dict)
+    savings: Any = None
+    demand: list[DemandHour] = field(default_factory=list)
+    history: list[Interval] = field(default_factory=list)
+    writes: list[WriteRecord] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+
+class Archive:
+    def __init__(self, folder: Path) -> None:
+        self._store = Store(folder)
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="state")
+        self._rows: deque[Row] = deque(maxlen=BACKLOG)
+        self._memory: dict[str, str | bytes] = {}
+        self._unsaved: set[str] = set()
+        self._saving: asyncio.Task[None] | None = None
+        self.problems: dict[str, str] = {}
+
+    def add(self, table: str, *values: Any) -> None:
+        self._rows.append((table, values))
+
+    def remember(self, key: str, value: str | bytes) -> None:
+        if self._memory.get(key) != value:
+            self._memory[key] = value
+            self._unsaved.add(key)
+
+    def save_soon(self) -> None:
+        if (self._rows or self._unsaved) and (self._saving is None or self._saving.done()):
+            self._saving = asyncio.create_task(self._save())
+
+    async def load(self, site: Site, now_s: float) -> Saved:
+        """Raises InputError only for a database that a newer release or another program wrote."""
+        await self._flush()
+        return await self._call(lambda: self._load(site, now_s)) or Saved()
+
+    async def prune(self, now_s: float, retention_days: float) -> None:
+        before_s = (now_s - retention_days * DAY_S, now_s - KEPT_DAYS * DAY_S)
+        await self._call(lambda: self._store.prune(*before_s))
+
+    async def close(self) -> None:
+        await self._flush()
+        await self._call(self._store.close)
+        self._thread.shutdown()
+
+    async def _flush(self) -> None:
+        for _ in range(2):  # what is being saved, then what came since
+            self.save_soon()
+            if self._saving:
+                await self._saving
+
+    async def _save(self) -> None:
+        rows, keys = list(self._rows), self._unsaved
+        self._rows.clear()
+        self._unsaved = set()
+        batch = [*rows, *(("memory", (key, self._memory[key])) for key in keys)]
+        await self._call(lambda: self._store.append(batch), writes=True)
+        if "disk" in self.problems:
+            self._rows = deque([*rows, *self._rows], maxlen=BACKLOG)
+            self._unsaved = set(self._memory)
+
+    async def _call(self, action: Callable[[], Result], writes: bool = False) -> Result | None:
+        run = asyncio.get_running_loop().run_in_executor
+        try:
+            result = await run(self._thread, action)
+        except (sqlite3.Error, OSError) as error:
+            self.problems["disk"] = f"{self._store.path} cannot be written: {error}"
+            damaged = isinstance(error, sqlite3.Error) and is_corruption(error)
+            await run(self._thread, self._set_aside if damaged else self._store.close)
+            return None
+        if writes:
+            self.problems.pop("disk", None)
+        return result
+
+    def _set_aside(self) -> None:
+        try:
+            text = f"the state database was damaged and is kept as {self._store.set_aside().name}"
+        except OSError as error:
+            text = f"the state database is damaged and cannot be set aside: {error}"
+        self.problems = self.problems | {"corrupt": text}
+
+    def _load(self, site: Site, now_s: float) -> Saved | None:
+        try:
+            if self._store.is_sound():
+                return self._read(site, now_s)
+        except sqlite3.Error as error:
+            if not is_corruption(error) and "no such" not in str(error):
+                raise
+        except (KeyError, TypeError, EOFError, BadZipFile, json.JSONDecodeError):
+            pass  # the pages are sound, but what they hold is not
+        self._set_aside()
+        return None
+
+    def _read(self, site: Site, now_s: float) -> Saved:
+        select = self._store.select
+        memory = dict(select("SELECT key, value FROM memory"))
+        day = select("SELECT * FROM history WHERE time_s > ? ORDER BY rowid", now_s - DAY_S)
+        latest = "SELECT * FROM {} ORDER BY rowid DESC LIMIT ?"
+        hours = select("SELECT * FROM demand ORDER BY time_s")
+        return Saved(
+            memory=Memory(
+                forms.load_pumps(memory.get("pumps", "{}")),
+                forms.load_peaks(memory.get("peaks", "{}")),
+                forms.load_plan(memory["plan"]) if "plan" in memory else None,
+            ),
+            prices=forms.load_prices(memory.get("prices", "{}")),
+            savings=json.loads(memory.get("savings", "null")),
+            demand=[_demand_hour(*row) for row in hours],
+            history=[forms.load_interval(site, *row) for row in day],
+            writes=[WriteRecord(*row) for row in select(latest.format("writes"), RECENT)][::-1],
+            events=[Event(*row) for row in select(latest.format("events"), RECENT)][::-1],
+        )
+
+
+def _demand_hour(reservoir: str, start_s: float, *values: float | None) -> DemandHour:
+    """SQLite stores NaN as NULL."""
+    return DemandHour(reservoir, start_s, *(math.nan if v is None else v for v in values))

@@ -1,0 +1,214 @@
+"""The daemon's life and its poll loop: read, decide, write, record."""
+
+import asyncio
+import os
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+import structlog
+
+from controller.control.controller import Controller
+from controller.control.handover import Writes
+from controller.control.replanning import PlanRequest
+from controller.control.report import status_of
+from controller.model.errors import InputError
+from controller.model.series import HOUR_S, Series
+from controller.model.signals import Signal
+from controller.model.status import AlarmKind, Event, Snapshot
+from controller.service.archive import Archive, Saved
+from controller.service.clock import Clock
+from controller.service.jobs import Jobs
+from controller.service.journal import Journal, OpenAccount
+from controller.service.links import Links
+from controller.service.metrics import render_metrics
+from controller.service.plan_worker import Outcome, PlanWorker
+from controller.service.price_feed import watch_prices
+from controller.service.setup import Setup
+from controller.service.store import lock_folder
+from controller.service.systemd import Notifier
+from controller.web.server import WebServer
+
+log = structlog.get_logger()
+CONNECT_WAIT_S = 3.0
+
+
+class Daemon:
+    def __init__(
+        self,
+        load: Callable[[], Setup],
+        state_dir: Path,
+        clock: Clock | None = None,
+        open_account: OpenAccount | None = None,
+    ) -> None:
+        """`load` reads the site at the start and at each reload."""
+        self._load, self._state_dir = load, state_dir
+        self.clock = clock or Clock()
+        self.worker = PlanWorker()
+        self.snapshot: Snapshot | None = None
+        self.on_poll: Callable[[Snapshot], None] = lambda _: None
+        self._archive = Archive(state_dir)
+        self._journal = Journal(self._archive, open_account)
+        self._jobs, self._systemd = Jobs(), Notifier()
+        self._stopping = asyncio.Event()
+        self._reloading: asyncio.Task[tuple[Setup, Saved]] | None = None
+        self._feed: asyncio.Task[None] | None = None
+        # Retention counts from here, so that a clock set years ahead cannot empty the records.
+        self._epoch_s = self.clock.now_s() - self.clock.elapsed_s()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def reload(self) -> None:
+        """Reads the site file again; polling goes on meanwhile."""
+        self._systemd.reloading()
+        if self._reloading:
+            self._reloading.cancel()
+        self._reloading = asyncio.create_task(self._read_setup())
+
+    async def run(self) -> None:
+        """Until stop(). Bad input raises InputError before any PLC is contacted."""
+        setup = self._load()
+        async with AsyncExitStack() as stack:
+            stack.callback(os.close, lock_folder(self._state_dir))
+            stack.push_async_callback(self._archive.close)
+            saved = await self._archive.load(setup.site, self.clock.now_s())
+            self.web = WebServer(setup.site.http.address, lambda: self.snapshot, render_metrics)
+            stack.enter_context(self.web)
+            planning = asyncio.create_task(self.worker.serve(self._planned))
+            stack.push_async_callback(_cancel, planning)
+            self._jobs.start()
+            stack.callback(self._jobs.stop)
+            self._links = Links(setup.site, self._written)
+            self._begin(setup, saved, Controller(setup.site, saved.memory, secrets.randbits(30)))
+            stack.push_async_callback(self._let_go)
+            await self._links.connect(CONNECT_WAIT_S)
+            mode = setup.site.control.mode
+            log.info("started", site=setup.site.name, mode=mode, page=self.web.url)
+            await self._poll_until_stopped(planning)
+            self._systemd.stopping()
+        log.info("stopped")
+
+    def _begin(self, setup: Setup, saved: Saved, controller: Controller) -> None:
+        site = setup.site
+        self.controller = controller
+        for name, history in setup.histories.items():
+            controller.outlook.demand.load_history(name, history)
+        controller.outlook.demand.restore(h for h in saved.demand if h.reservoir in site.reservoirs)
+        known = {n: s for n, s in saved.prices.items() if n in site.tariffs}
+        controller.outlook.published.update(known)
+        self._journal.resume(site, saved)
+        feed = watch_prices(site, self._priced, controller.note_feed, self.clock.now_s, known)
+        self._feed = asyncio.create_task(feed)
+        self._jobs.every(self.clock.real_s(site.control.replan_minutes * 60), self._replan)
+        self._jobs.every(self.clock.real_s(HOUR_S), self._prune)
+
+    async def _poll_until_stopped(self, planning: asyncio.Task[None]) -> None:
+        due_s = time.monotonic()
+        while not self._stopping.is_set():
+            for task in (planning, self._feed):
+                if task and task.done():
+                    task.result()  # a bug there must end the daemon, so that systemd restarts it
+            if time.monotonic() >= due_s:
+                if self._reloading and self._reloading.done():
+                    await self._finish_reload(self._reloading)
+                poll_s = self.clock.real_s(self.controller.site.control.poll_seconds)
+                await self._poll(poll_s)
+                due_s += poll_s
+                if time.monotonic() > due_s + poll_s / 2:
+                    self._journal.counts["late_polls"] += 1
+                    due_s = time.monotonic()
+            self._systemd.alive()
+            with suppress(TimeoutError):
+                wait_s = min(due_s - time.monotonic(), self._systemd.watchdog_period_s)
+                await asyncio.wait_for(self._stopping.wait(), max(wait_s, 1e-4))
+
+    async def _poll(self, poll_s: float) -> None:
+        controller, journal = self.controller, self._journal
+        readings = await self._links.read(poll_s)
+        controller.alarms.replace(AlarmKind.STATE, self._archive.problems)
+        decision = controller.poll(readings, self.clock.now_s(), self.clock.elapsed_s())
+        self._links.write(decision.writes)
+        await asyncio.sleep(0)  # the writes go out before any bookkeeping
+        if decision.request:
+            self.worker.submit(controller.site, decision.request)
+        if decision.clock_step_s:
+            self._jobs.realign()
+            log.warning("the clock was set", seconds=round(decision.clock_step_s))
+            text = f"the clock was set by {decision.clock_step_s:+.0f} s"
+            journal.event(Event(controller.now_s, "clock", text))
+        journal.polled(controller, decision.interval)
+        first = self.snapshot is None
+        self.snapshot = journal.snapshot(status_of(controller), self._links.statuses(), poll_s)
+        if first:
+            self._systemd.ready()
+        mode = controller.mode.replace("_", " ")
+        self._systemd.status(f"{mode}; alarms: {len(controller.alarms.active)}")
+        self.on_poll(self.snapshot)
+
+    async def _read_setup(self) -> tuple[Setup, Saved]:
+        setup = await asyncio.to_thread(self._load)
+        return setup, await self._archive.load(setup.site, self.clock.now_s())
+
+    async def _finish_reload(self, reading: asyncio.Task[tuple[Setup, Saved]]) -> None:
+        old, self._reloading = self.controller, None
+        try:
+            setup, saved = reading.result()
+            links = Links(setup.site, self._written)
+        except InputError as error:
+            text = f"the site file was refused and the old one stays: {error}"
+            old.alarms.replace(AlarmKind.RELOAD, {"": text})
+        else:
+            await self._let_go(setup)
+            self._links = links
+            controller = Controller(setup.site, old.memory(), secrets.randbits(30))
+            controller.take_over_from(old)
+            saved.prices |= old.outlook.published
+            self._begin(setup, saved, controller)
+            await links.connect(min(CONNECT_WAIT_S, self._systemd.watchdog_period_s))
+            log.info("reloaded", mode=setup.site.control.mode)
+            self._journal.event(Event(old.now_s, "reload", "the site file was reloaded"))
+            if setup.site.http != old.site.http:
+                log.warning("http.listen changes only at a restart")
+        self._systemd.ready()
+
+    async def _let_go(self, following: Setup | None = None) -> None:
+        await self._links.settle()
+        reason = "the site file is being reloaded" if following else "the daemon is stopping"
+        self._links.write(self.controller.release(reason))
+        await self._links.close()
+        await _cancel(self._feed)
+        self._journal.remember(self.controller)
+
+    async def _replan(self) -> None:
+        self.controller.replan()
+
+    async def _prune(self) -> None:
+        now_s = min(self.clock.now_s(), self._epoch_s + self.clock.elapsed_s())
+        await self._archive.prune(now_s, self.controller.site.control.retention_days)
+
+    def _planned(self, request: PlanRequest, outcome: Outcome) -> None:
+        if request is not self.controller.planning.outstanding:
+            return
+        if isinstance(outcome, str):
+            self._journal.counts["failed_plans"] += 1
+            log.error("planning failed", problem=outcome)
+            self.controller.reject(request, outcome)
+        elif self.controller.accept(request, *outcome) and self.controller.planning.record:
+            self._journal.planned(self.controller.planning.record)
+
+    def _written(self, writes: Writes, problems: dict[Signal, str]) -> None:
+        self.controller.note_refusals(problems)
+        self._journal.wrote(self.clock.now_s(), writes, problems)
+
+    def _priced(self, tariff: str, market: Series) -> None:
+        self.controller.publish_prices(tariff, market)
+        self._journal.priced(self.controller)
+
+
+async def _cancel(task: asyncio.Task[None] | None) -> None:
+    if task:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)

@@ -1,0 +1,80 @@
+"""All the PLCs at once. A slow one is left to catch up, and holds up no other."""
+
+import asyncio
+from collections.abc import Callable
+
+from controller.control.handover import Writes
+from controller.model.signals import Reading, Signal, points
+from controller.model.site import Site
+from controller.model.status import PlcStatus
+from controller.plc.link import PlcLink
+
+LEAST_WAIT_S = 0.25
+
+OnWritten = Callable[[Writes, dict[Signal, str]], None]
+
+
+class Links:
+    def __init__(self, site: Site, on_written: OnWritten) -> None:
+        """Raises InputError if a certificate, key or password cannot be read."""
+        self._plc_of = {point.signal: point.plc for point in points(site)}
+        used = set(self._plc_of.values())
+        self._links = {name: PlcLink(site, name) for name in site.plcs if name in used}
+        self._on_written = on_written
+        self._reads: dict[str, asyncio.Task[dict[Signal, Reading]]] = {}
+        self._writes: dict[str, asyncio.Task[None]] = {}
+
+    async def connect(self, wait_s: float) -> None:
+        """Starts connecting, and waits a little so that the first poll need not find them down."""
+        for link in self._links.values():
+            link.start()
+        await asyncio.gather(*(link.wait_connected(wait_s) for link in self._links.values()))
+
+    async def read(self, poll_s: float) -> dict[Signal, Reading]:
+        """The readings of the PLCs that answer within about half a poll."""
+        for name in self._links.keys() - self._reads.keys():
+            self._reads[name] = asyncio.create_task(self._read(name))
+        wait_s = max(poll_s / 2, LEAST_WAIT_S)
+        done, _ = await asyncio.wait(self._reads.values(), timeout=wait_s)
+        if not done:
+            first = asyncio.FIRST_COMPLETED
+            await asyncio.wait(self._reads.values(), timeout=0.9 * wait_s, return_when=first)
+        readings = {}
+        for name in [name for name, task in self._reads.items() if task.done()]:
+            readings.update(self._reads.pop(name).result())
+        return readings
+
+    def write(self, writes: Writes) -> None:
+        shares: dict[str, Writes] = {}
+        for signal, value in writes.values.items():
+            share = shares.setdefault(self._plc_of[signal], Writes({}, writes.reasons))
+            share.values[signal] = value
+        for name, share in shares.items():
+            self._writes[name] = asyncio.create_task(self._write(name, share))
+
+    async def settle(self) -> None:
+        """Waits for what is under way; every request has its own deadline."""
+        await asyncio.gather(*self._writes.values())
+
+    async def close(self) -> None:
+        await self.settle()
+        for task in self._reads.values():
+            task.cancel()
+        await asyncio.gather(*self._reads.values(), return_exceptions=True)
+        await asyncio.gather(*(link.close() for link in self._links.values()))
+
+    def statuses(self) -> dict[str, PlcStatus]:
+        return {
+            name: PlcStatus(
+                link.connected, link.problem, link.reconnects, link.certificate_expiry_s
+            )
+            for name, link in self._links.items()
+        }
+
+    async def _read(self, name: str) -> dict[Signal, Reading]:
+        if write := self._writes.get(name):
+            await asyncio.shield(write)  # so that the read shows it
+        return await self._links[name].read()
+
+    async def _write(self, name: str, writes: Writes) -> None:
+        self._on_written(writes, await self._links[name].write(writes.values))

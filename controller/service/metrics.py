@@ -1,0 +1,146 @@
+"""A snapshot in Prometheus's text format. Names, labels and units are a promise to users."""
+
+import time
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.model.series import HOUR_S
+from controller.model.status import AlarmKind, Mode, Reason, Snapshot, Status
+
+VERSION = version("pumpwright")
+JOULES_PER_KWH = 3.6e6
+_COUNTS = {
+    "polls": "Polls made.",
+    "late_polls": "Polls that overran their period by half.",
+    "writes": "Tag writes, heartbeats aside.",
+    "failed_writes": "Tag writes that a PLC refused or did not answer.",
+    "failed_plans": "Plans that ended in an error or took too long.",
+}
+
+Value = float | None
+Values = Value | Mapping[Any, Value]  # keyed by a label, or by a tuple of labels
+
+
+def render_metrics(snapshot: Snapshot | None) -> bytes:
+    registry = CollectorRegistry(auto_describe=False)
+    ProcessCollector(namespace="pumpwright", registry=registry)
+    registry.register(_SnapshotCollector(snapshot))
+    return generate_latest(registry)
+
+
+class _SnapshotCollector(Collector):
+    def __init__(self, snapshot: Snapshot | None) -> None:
+        self._snapshot = snapshot
+
+    def collect(self) -> Iterator[Metric]:
+        if snapshot := self._snapshot:
+            yield from _daemon(snapshot)
+            yield from _plcs(snapshot)
+            for group in (_reservoirs, _stations, _plan):
+                yield from group(snapshot.status)
+
+
+def _family(name: str, text: str, values: Values, *labels: str) -> Metric:
+    """A name ending in _total is a counter. An unknown value has no sample."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"pumpwright_{name}", text, labels=labels)
+    for key, value in values.items() if isinstance(values, Mapping) else [((), values)]:
+        if value is not None:
+            family.add_metric([key] if isinstance(key, str) else key, float(value))
+    return family
+
+
+def _daemon(snapshot: Snapshot) -> Iterator[Metric]:
+    status, savings = snapshot.status, snapshot.savings
+    yield _family("info", "Always 1.", {(status.site.name, VERSION): 1}, "name", "version")
+    modes = {mode.value: mode is status.mode for mode in Mode}
+    yield _family("mode", "1 for the present state.", modes, "mode")
+    alarms = {kind.value: sum(a.kind is kind for a in status.alarms) for kind in AlarmKind}
+    yield _family("alarms", "Active alarms of each kind.", alarms, "kind")
+    active = {(alarm.kind.value, alarm.element): 1 for alarm in status.alarms}
+    yield _family("alarm_active", "1 for each active alarm.", active, "kind", "element")
+    age_s = time.monotonic() - snapshot.taken_monotonic_s
+    yield _family("poll_age_seconds", "Time since the last poll ended.", age_s)
+    for name, text in _COUNTS.items():
+        yield _family(f"{name}_total", text, snapshot.counts[name])
+    yield _family("cost", "Estimated cost since the account opened.", savings and savings.cost)
+    baseline = savings and savings.level_control_cost
+    yield _family("level_control_cost", "What level control would have cost.", baseline)
+    energy_j = savings and savings.energy_kwh * JOULES_PER_KWH
+    yield _family("energy_joules_total", "Estimated energy since the account opened.", energy_j)
+    peaks_w = {name: peak_kw * 1000 for name, peak_kw in status.peaks_kw.items()}
+    yield _family("meter_peak_watts", "The peak of this billing period.", peaks_w, "meter")
+
+
+def _plcs(snapshot: Snapshot) -> Iterator[Metric]:
+    for name, text, field in (
+        ("connected", "1 while a session is open.", "connected"),
+        ("reconnects_total", "Sessions opened after the first.", "reconnects"),
+        ("certificate_expiry_timestamp_seconds", "When ours expires.", "certificate_expiry_s"),
+    ):
+        values = {plc: getattr(status, field) for plc, status in snapshot.plcs.items()}
+        yield _family(f"plc_{name}", text, values, "plc")
+
+
+def _reservoirs(status: Status) -> Iterator[Metric]:
+    site, now = status.site.reservoirs, status.reservoirs
+    volumes_m3 = {name: reservoir.volume_m3 for name, reservoir in now.items()}
+    levels_m = {n: None if v is None else site[n].level_m(v) for n, v in volumes_m3.items()}
+    planned_m3 = status.plan.plan.volumes_at(status.now_s).tolist() if status.plan else []
+    families: list[tuple[str, str, Mapping[str, Value]]] = [
+        ("level_meters", "Level above the floor.", levels_m),
+        ("volume_cubic_meters", "Volume, measured or estimated.", volumes_m3),
+        (
+            "planned_cubic_meters",
+            "The plan's volume now.",
+            dict(zip(now, planned_m3, strict=False)),
+        ),
+        ("min_cubic_meters", "Its lowest limit.", {n: min(r.min_m3) for n, r in site.items()}),
+        ("max_cubic_meters", "Its highest limit.", {n: max(r.max_m3) for n, r in site.items()}),
+        ("level_good", "1 while its level is trusted.", {n: not r.problem for n, r in now.items()}),
+        ("data_age_seconds", "Since its level was trusted.", {n: r.age_s for n, r in now.items()}),
+    ]
+    for name, text, values in families:
+        yield _family(f"reservoir_{name}", text, values, "reservoir")
+
+
+def _stations(status: Status) -> Iterator[Metric]:
+    stations = status.stations.items()
+    for name, field, text in (
+        ("setpoint", "setpoint_m3h", "The flow commanded, or advised in advisory mode."),
+        ("flow", "flow_m3h", "The flow measured."),
+    ):
+        flows_m3h = {key: getattr(station, field) for key, station in stations}
+        values = {key: None if flow is None else flow / HOUR_S for key, flow in flows_m3h.items()}
+        yield _family(f"station_{name}_cubic_meters_per_second", text, values, "station")
+    available = {name: station.available for name, station in stations}
+    yield _family("station_available", "1 while it can run.", available, "station")
+    ours = {name: station.authority == "pumpwright" for name, station in stations}
+    yield _family("station_in_control", "1 while Pumpwright commands it.", ours, "station")
+    for name, field, text in (
+        ("running", "running", "1 while it runs."),
+        ("available", "available", "1 while it can run."),
+        ("recent_starts", "starts_24h", "Starts in the last 24 hours."),
+        ("run_seconds_total", "run_s", "Time seen running."),
+    ):
+        values = {key: getattr(pump, field) for key, pump in status.pumps.items()}
+        yield _family(f"pump_{name}", text, values, "pump")
+
+
+def _plan(status: Status) -> Iterator[Metric]:
+    replans = {reason.value: status.replans.get(reason, 0) for reason in Reason}
+    yield _family("replans_total", "Plans made, by reason.", replans, "reason")
+    if status.plan is None:
+        return
+    plan = status.plan.plan
+    yield _family("plan_age_seconds", "Time since the plan's measurements.", status.plan_age_s)
+    yield _family("plan_cost", "The plan's cost over its horizon.", plan.cost)
+    yield _family("plan_gap_ratio", "The most it can be above the optimum.", plan.gap)
+    yield _family("plan_feasible", "1 if it keeps every limit.", plan.feasible)
+    yield _family("plan_solve_seconds", "How long it took to make.", status.plan.solve_s)
+    yield _family("plan_method", "1 for the method that finished it.", {plan.method: 1}, "method")

@@ -1,0 +1,31 @@
+"""The situation for a single plan: the site file, with its prices and demand histories."""
+
+from dataclasses import replace
+
+from controller.forecasting.prices import price_outlook
+from controller.model.site import Site
+from controller.model.situation import Situation, expected_situation
+
+
+def situation_from_files(site: Site, now_s: float) -> tuple[Situation, list[str]]:
+    """The situation, and a warning for each price that had to be estimated."""
+    situation, warnings = expected_situation(site, now_s), []
+    # The readers and the HTTP client are slow to import, and most sites need neither.
+    if any(tariff.day_ahead for tariff in site.tariffs.values()):
+        from controller.service.price_feed import fetch_published
+
+        published, problems = fetch_published(site, now_s)
+        outlook = price_outlook(site, published, now_s)
+        situation = expected_situation(site, now_s, outlook.prices)
+        estimates = outlook.estimates.values()
+        warnings = [*problems.values()]
+        warnings += [e.words for e in estimates if e.from_s < situation.times_s[-1]]
+    if any(reservoir.history for reservoir in site.reservoirs.values()):
+        from controller.files.site_data import load_histories
+        from controller.forecasting.demand import DemandModel
+
+        demand = DemandModel(site)
+        for name, history in load_histories(site).items():
+            demand.load_history(name, history)
+        situation = replace(situation, demand_m3h=demand.forecast(situation.times_s))
+    return situation, warnings

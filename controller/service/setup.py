@@ -1,0 +1,60 @@
+"""Everything that must be read and found right before a site can be run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.control.orders import can_be_commanded
+from controller.files.site_data import load_histories
+from controller.files.site_file import load_site
+from controller.model.errors import InputError, Mistake
+from controller.model.series import Series
+from controller.model.site import Site
+from controller.planners import model_mistakes
+from controller.plc.credentials import load_credentials
+
+
+@dataclass(frozen=True)
+class Setup:
+    site: Site
+    histories: dict[str, Series]
+
+
+def load_setup(path: Path) -> Setup:
+    site = load_site(path)
+    if mistakes := missing_for_run(site) + model_mistakes(site):
+        raise InputError(path, *mistakes)
+    for plc in site.plcs:
+        load_credentials(site, plc)
+    return Setup(site, load_histories(site))
+
+
+def missing_for_run(site: Site) -> list[Mistake]:
+    """What `run` needs and `plan` does not."""
+    if not site.plcs:
+        return [Mistake("plcs", "is missing; the daemon needs a PLC to read levels from")]
+    mistakes = [
+        Mistake(f"reservoirs.{name}.level_tag", "is missing; the daemon needs every level")
+        for name, reservoir in site.reservoirs.items()
+        if reservoir.level_tag is None
+    ]
+    if site.control.mode == "advisory":
+        return mistakes
+    commanded = {site.plc_of(s) for s in site.stations.values() if can_be_commanded(s)}
+    if not commanded:
+        mistakes.append(Mistake("control.mode", "no station has a setpoint_tag or run_tags"))
+    for name, plc in site.plcs.items():
+        if name in commanded and plc.heartbeat_tag is None:
+            cause = "is missing; without it the PLC cannot tell when to take over"
+            mistakes.append(Mistake(f"plcs.{name}.heartbeat_tag", cause))
+        elif "heartbeat_timeout_seconds" in plc.model_fields_set and not waits_enough(site, name):
+            cause = "must be at least three times control.poll_seconds, here and in the PLC"
+            mistakes.append(Mistake(f"plcs.{name}.heartbeat_timeout_seconds", cause))
+    for name, station in site.stations.items():
+        tagged = [pump.run_tag is not None for pump in station.pumps.values()]
+        if any(tagged) and not all(tagged):
+            mistakes.append(Mistake(f"stations.{name}.pumps", "give every pump a run_tag, or none"))
+    return mistakes
+
+
+def waits_enough(site: Site, plc: str) -> bool:
+    return site.plcs[plc].heartbeat_timeout_seconds >= 3 * site.control.poll_seconds

@@ -1,0 +1,135 @@
+"""The state database: its lock, its version and its tables."""
+
+import fcntl
+import os
+import sqlite3
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from controller.model.errors import InputError, Mistake
+
+FILE_NAME = "state.sqlite3"
+APPLICATION_ID = 0x50575254  # "PWRT"
+MAX_ROWS = 2_000_000  # in any table, however recent
+
+# Migration N takes a database from version N to N + 1. Released ones never change.
+MIGRATIONS = (
+    """
+    CREATE TABLE memory (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+    CREATE TABLE history (time_s REAL NOT NULL, data TEXT NOT NULL);
+    CREATE TABLE plans (
+        time_s REAL NOT NULL, reason TEXT, detail TEXT, method TEXT, cost REAL, lower_bound REAL,
+        feasible INTEGER, solve_s REAL);
+    CREATE TABLE writes (
+        time_s REAL NOT NULL, element TEXT, kind TEXT, value REAL, reason TEXT, problem TEXT);
+    CREATE TABLE events (time_s REAL NOT NULL, kind TEXT, text TEXT);
+    CREATE TABLE demand (
+        reservoir TEXT, time_s REAL, mean_m3h REAL, forecast_m3h REAL,
+        PRIMARY KEY (time_s, reservoir)) WITHOUT ROWID;
+    CREATE INDEX history_time ON history (time_s);
+    CREATE INDEX plans_time ON plans (time_s);
+    CREATE INDEX writes_time ON writes (time_s);
+    CREATE INDEX events_time ON events (time_s);
+    """,
+)
+LOG_TABLES = ("history", "plans", "writes", "events")
+
+Row = tuple[str, Sequence[Any]]  # a table of ours, and the values for it
+
+
+class AlreadyRunningError(OSError):
+    pass
+
+
+def lock_folder(folder: Path) -> int:
+    """A descriptor that holds the lock. The kernel frees it however the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(folder, Mistake("", f"cannot hold the state: {error.strerror}")) from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise AlreadyRunningError(f"another daemon is already using {folder}") from None
+    return descriptor
+
+
+def is_corruption(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class Store:
+    """Opens on first use, and again after a failure. Use it from one thread at a time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self._connection: sqlite3.Connection | None = None
+
+    def select(self, query: str, *values: Any) -> list[Any]:
+        return self._open().execute(query, values).fetchall()
+
+    def append(self, rows: Iterable[Row]) -> None:
+        """All or none."""
+        with self._open() as connection:
+            for table, values in rows:
+                marks = ", ".join("?" * len(values))
+                connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", values)
+
+    def prune(self, logs_before_s: float, demand_before_s: float) -> None:
+        with self._open() as connection:
+            connection.execute("DELETE FROM demand WHERE time_s < ?", (demand_before_s,))
+            for table in LOG_TABLES:
+                connection.execute(f"DELETE FROM {table} WHERE time_s < ?", (logs_before_s,))
+                newest = f"(SELECT max(rowid) FROM {table})"
+                connection.execute(f"DELETE FROM {table} WHERE rowid <= {newest} - ?", (MAX_ROWS,))
+
+    def is_sound(self) -> bool:
+        return self.select("PRAGMA quick_check(1)") == [("ok",)]
+
+    def set_aside(self) -> Path:
+        """Renames a damaged file, with its journal, so that a new one can start."""
+        self.close()
+        stem = f"{FILE_NAME}.corrupt-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+        taken = len(list(self.path.parent.glob(f"{stem}*")))
+        aside = self.path.with_name(f"{stem}-{taken}" if taken else stem)
+        for suffix in ("-wal", "-shm", ""):
+            if (file := Path(f"{self.path}{suffix}")).exists():
+                file.rename(f"{aside}{suffix}")
+        return aside
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _open(self) -> sqlite3.Connection:
+        if self._connection is None:
+            connection = sqlite3.connect(self.path, timeout=2, check_same_thread=False)
+            try:
+                self._migrate(connection)
+            except BaseException:
+                connection.close()
+                raise
+            self._connection = connection
+        return self._connection
+
+    def _migrate(self, connection: sqlite3.Connection) -> None:
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        (owner,) = connection.execute("PRAGMA application_id").fetchone()
+        if owner != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchall():
+            raise InputError(self.path, Mistake("", "is another program's database"))
+        if version > len(MIGRATIONS):
+            cause = f"is version {version}, from a newer release; this one reads {len(MIGRATIONS)}"
+            raise InputError(self.path, Mistake("", cause))
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA cache_size = -512")  # KiB: rows are written and seldom read
+        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+            connection.executescript(
+                f"BEGIN; {script} PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {number}; COMMIT;"
+            )
