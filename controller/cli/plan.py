@@ -1,0 +1,62 @@
+"""`pumpwright plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli.options import JsonOption, SiteArgument, messages, parse_time_s, print_json
+from controller.model.errors import InputError, Mistake
+from controller.model.settings import Method
+
+
+def command(
+    site_file: SiteArgument,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The start, in ISO 8601; now by default.")
+    ] = None,
+    method: Annotated[Method | None, typer.Option(help="Overrides planner.method.")] = None,
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a step.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw it, as PNG, SVG or PDF.")
+    ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write an imported site's plan as an EPANET .inp."),
+    ] = None,
+) -> None:
+    """Make one plan from the reservoirs' initial volumes. Exits with 3 if none is feasible."""
+    from controller.cli.plan_output import print_csv, print_tables
+    from controller.files.site_file import load_site
+    from controller.model.plan_document import plan_document
+    from controller.planners import solve
+    from controller.service.one_off import situation_from_files
+
+    if as_json and as_csv:
+        raise InputError("", Mistake("--csv", "cannot be combined with --json"))
+    site = load_site(site_file)
+    if plot:
+        from controller.cli.plot import check_plot_path, write_plot
+
+        check_plot_path(plot)
+    if export and site.hydraulics is None:
+        raise InputError(site_file, Mistake("--export", "needs a site with [hydraulics]"))
+    if export and not export.absolute().parent.is_dir():
+        raise InputError(export, Mistake("--export", "its folder does not exist"))
+    situation, warnings = situation_from_files(site, parse_time_s(at, site.tz, "--at"))
+    with messages.status("Planning"):
+        plan = solve(site, situation, method)
+    if as_json:
+        print_json(plan_document(site, plan, warnings))
+    else:
+        (print_csv if as_csv else print_tables)(site, plan)
+    for text in (*warnings, *(violation.text for violation in plan.violations)):
+        messages.print(text, soft_wrap=True)
+    if plot:
+        write_plot(site, plan, plot)
+    if export:
+        from controller.hydraulics.export import export_plan
+
+        export_plan(site, situation, plan, export)
+    raise typer.Exit(0 if plan.feasible else 3)
