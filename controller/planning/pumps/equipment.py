@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,11 @@ from controller.model.grid import downtime
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.situation import Situation
-from controller.model.station import Pump, Station
+from controller.model.station import Configuration, Pump, Station
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.intp]
-MOST_COMBINATIONS = 4096
+MOST_PUMPS_TO_LIST = 8  # a station has 2ⁿ combinations
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,41 +48,28 @@ class PumpSet:
         return flow_scale * (self.full_m3h @ speeds), power_scale * power_kw, allowed
 
     @cached_property
-    def groups(self) -> list[Floats]:
-        """Extreme operating points, as speeds [pump, point], in groups that run independently.
+    def corners(self) -> Floats:
+        """Speeds, [pump, point]: the listed combinations, each pump at its least or at full."""
+        assert self.combinations is not None
+        choices = (
+            [
+                sorted({least, 1.0}) if on else [0.0]
+                for on, least in zip(row, self.min_speed, strict=True)
+            ]
+            for row in self.combinations[1:]
+        )
+        return np.array([point for choice in choices for point in product(*choice)]).T
 
-        The station's mean over a step is a mix of at most one whole point from each group.
-        """
-        if self.combinations is None:
-            return [self._corners(alone) for alone in np.eye(len(self.full_m3h), dtype=bool)]
-        return [np.hstack([self._corners(running) for running in self.combinations[1:]])]
-
-    def _corners(self, running: Bools) -> Floats:
-        choices = [
-            sorted({least, 1.0}) if on else [0.0]
-            for on, least in zip(running, self.min_speed, strict=True)
-        ]
-        return np.array(list(product(*choices))).T
-
-    def most_m3h(self, usable: Bools, limit_m3h: float) -> float:
-        """No allowed way to run the usable pumps delivers more without passing the limit."""
-        if self.combinations is None:
-            total_m3h = float(self.full_m3h @ usable)
-            if total_m3h <= limit_m3h or 2 ** int(usable.sum()) > MOST_COMBINATIONS:
-                return min(total_m3h, limit_m3h)
-            running = np.array(list(product(*([0, 1] if can else [0] for can in usable)))).T
-        else:
-            running = self.combinations[(self.combinations <= usable).all(axis=1)].T
-        slowest_m3h = self.output(running * self.min_speed[:, None])[0]
-        fastest_m3h = self.output(running * 1.0)[0]
-        return min(float(fastest_m3h[slowest_m3h <= limit_m3h + 1e-9].max()), limit_m3h)
+    def slowest_m3h(self, running: Bools) -> Floats:
+        """The least flow of each column of [pump, n]."""
+        return self.output(running * self.min_speed[:, None])[0]
 
 
 def pump_set(station: Station) -> PumpSet:
     pumps = list(station.pumps.values())
     full_m3h = np.array([pump.flow_m3h for pump in pumps], dtype=float)
     full_kw = np.array([pump.power_kw for pump in pumps], dtype=float)
-    options = station.configurations
+    options = station.configurations or _capped_combinations(station)
     members = np.array([[name in o.pumps for name in station.pumps] for o in options], dtype=bool)
     members = members.reshape(-1, len(pumps))
     flows_m3h = np.array([station.flow_m3h_of(option) for option in options])
@@ -96,6 +83,15 @@ def pump_set(station: Station) -> PumpSet:
         flow_scales=np.append(1.0, flows_m3h / (members @ full_m3h)),
         power_scales=np.append(1.0, powers_kw / np.maximum(members @ full_kw, 1e-12)),
     )
+
+
+def _capped_combinations(station: Station) -> tuple[Configuration, ...]:
+    """Every combination, where max_m3h rules out some of them."""
+    count, total_m3h = len(station.pumps), sum(pump.flow_m3h for pump in station.pumps.values())
+    if count > MOST_PUMPS_TO_LIST or total_m3h <= min(station.capacity_m3h):
+        return ()
+    subsets = (names for size in range(count) for names in combinations(station.pumps, size + 1))
+    return tuple(Configuration(pumps=names) for names in subsets)
 
 
 def _kw_per_speed(pump: Pump) -> float:
