@@ -11,6 +11,9 @@ from controller.model.series import Floats
 
 OUTSIDE = -1  # the node that needs no balance: sources, and the time after the plan
 MAX_ITERATIONS = 80
+ACCURACY = 1e-9
+NARROWEST = 1.0  # the least scale of a variable, in m³ or kW
+SPECK = 1e-8  # an interior-point method stops this short of a limit
 
 
 class Arcs(NamedTuple):
@@ -53,36 +56,71 @@ def arcs_where(
 
 
 def solve_arcs(
-    groups: list[Arcs], needs: Floats, rows: Rows | None = None, accuracy: float = 1e-10
+    groups: list[Arcs], needs: Floats, rows: Rows | None = None, solvable: bool = False
 ) -> Optimum | None:
-    """The cheapest amounts that bring each node its need; None if PIQP finds none."""
+    """The cheapest amounts that bring each node its need; None if PIQP finds none.
+
+    Each variable is scaled to run from 0 to 1: in m³, PIQP calls feasible problems infeasible.
+    """
     arcs = Arcs(*(np.concatenate(column) for column in zip(*groups, strict=True)))
-    count = len(arcs.tails)
+    spans = np.maximum(arcs.upper - arcs.lower, NARROWEST)
+    linear = (arcs.linear + 2 * arcs.quadratic * arcs.lower) * spans
+    money = np.abs(linear).mean() or 1.0
     curved = arcs.quadratic > 0
+    curvatures = (2 * arcs.quadratic * spans**2 / money)[curved]
     starts = np.append(0, np.cumsum(curved))
-    hessian = _csc(2 * arcs.quadratic[curved], np.flatnonzero(curved), starts, (count, count))
+    hessian = _csc(curvatures, np.flatnonzero(curved), starts, (len(spans), len(spans)))
+    balance = balance_matrix(arcs.tails, arcs.heads, len(needs))
+    needs, node_sizes = _scale(balance, needs, arcs.lower, spans)
+    side, most, row_sizes = None, None, np.zeros(0)
+    if rows:
+        side = rows.matrix.copy()
+        most, row_sizes = _scale(side, rows.most, arcs.lower, spans)
     solver = piqp.SparseSolver()
     solver.settings.max_iter = MAX_ITERATIONS
-    solver.settings.eps_duality_gap_rel = accuracy
-    solver.settings.preconditioner_scale_cost = True
-    side = (rows.matrix, None, rows.most) if rows else (None, None, None)
-    balance = _balance(arcs, len(needs))
-    solver.setup(hessian, arcs.linear, balance, needs, *side, arcs.lower, arcs.upper)
-    status = solver.solve()
-    result = solver.result
+    solver.settings.eps_abs = solver.settings.eps_rel = ACCURACY
+    if solvable:
+        solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-30
+    limits = (np.zeros_like(spans), (arcs.upper - arcs.lower) / spans)
+    try:
+        solver.setup(hessian, linear / money, balance, needs, side, None, most, *limits)
+        status, result = solver.solve(), solver.result
+    except (RuntimeError, ValueError, MemoryError):
+        return None
     # Short of full accuracy, an answer that balances is still a plan, and the bound judges it.
-    usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-5
+    usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-7
     if not (status == piqp.PIQP_SOLVED or usable) or not np.isfinite(result.x).all():
         return None
-    amounts = np.clip(result.x, arcs.lower, arcs.upper)
+    shares = np.where(result.x < SPECK, 0.0, np.where(result.x > 1 - SPECK, 1.0, result.x))
+    amounts = np.minimum(arcs.lower + shares * spans, arcs.upper)
     splits = np.cumsum([len(group.tails) for group in groups])[:-1]
-    return Optimum(np.split(amounts, splits), -result.y, np.array(result.z_u))
+    node_values, row_values = -result.y * money / node_sizes, result.z_u * money / row_sizes
+    return Optimum(np.split(amounts, splits), node_values, row_values)
 
 
-def _balance(arcs: Arcs, nodes: int) -> sparse.csc_matrix:
-    ends = np.column_stack([np.minimum(arcs.tails, arcs.heads), np.maximum(arcs.tails, arcs.heads)])
-    inside = (ends != OUTSIDE) & (arcs.tails != arcs.heads)[:, None]
-    signs = np.where(ends == arcs.heads[:, None], 1.0, -1.0)
+def _scale(
+    matrix: sparse.csc_matrix, sides: Floats, lower: Floats, spans: Floats
+) -> tuple[Floats, Floats]:
+    """Rescale the matrix in place to rows of unit length; give its new sides and the divisors."""
+    sides = sides - matrix @ lower
+    matrix.data *= np.repeat(spans, np.diff(matrix.indptr))
+    sizes = np.sqrt(np.bincount(matrix.indices, matrix.data**2, minlength=len(sides)))
+    sizes = np.maximum(sizes, NARROWEST)
+    matrix.data /= sizes[matrix.indices]
+    return sides / sizes, sizes
+
+
+def node_grid(reservoirs: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """[reservoir, step]: each node, and the node that its stored water goes to."""
+    nodes = np.arange(reservoirs * steps).reshape(reservoirs, steps)
+    return nodes, np.column_stack([nodes[:, 1:], np.full(reservoirs, OUTSIDE)])
+
+
+def balance_matrix(tails: np.ndarray, heads: np.ndarray, nodes: int) -> sparse.csc_matrix:
+    """[node, arc]: 1 at an arc's head and -1 at its tail."""
+    ends = np.column_stack([np.minimum(tails, heads), np.maximum(tails, heads)])
+    inside = (ends != OUTSIDE) & (tails != heads)[:, None]
+    signs = np.where(ends == heads[:, None], 1.0, -1.0)
     starts = np.append(0, np.cumsum(inside)[1::2])
     return _csc(signs[inside], ends[inside], starts, (nodes, len(ends)))
 

@@ -14,6 +14,7 @@ from controller.planning.limits import planning_limits, salvage_values, site_lim
 from controller.planning.meters import meter_limits
 from controller.planning.power import Points, Power
 from controller.planning.problem import Problem
+from controller.planning.pumps.points import operating_points
 
 NO_CURVE = PowerCurve()
 
@@ -75,8 +76,6 @@ def _power(site: Site, situation: Situation, max_m3h: Floats) -> Power:
     curves, points = [], {}
     for row, (name, station) in enumerate(site.stations.items()):
         if station.pumps:
-            from controller.planning.pumps.points import operating_points
-
             points[row] = Points(*operating_points(site, situation, name), mixes=True)
         elif station.configurations:
             points[row] = _configurations(station, max_m3h[row])

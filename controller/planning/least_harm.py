@@ -58,9 +58,7 @@ def least_harm(
 
 def admitting(problem: Problem, flows_m3h: Floats) -> tuple[Problem, Floats]:
     """The problem widened to admit these flows. What an empty reservoir lacks goes unserved."""
-    lacking_m3 = np.maximum.accumulate(np.maximum(-problem.volumes_m3(flows_m3h), 0.0), axis=1)
-    unserved_m3h = np.diff(lacking_m3, axis=1) / problem.hours
-    problem = replace(problem, demand_m3h=problem.demand_m3h - unserved_m3h)
+    problem = replace(problem, demand_m3h=problem.demand_m3h - problem.lacking_m3h(flows_m3h))
     problem = problem.widened(problem.volumes_m3(flows_m3h))
     if problem.meters:
         load, standing_kw = problem.power.load_curve(problem.max_m3h, above=True)
@@ -98,7 +96,7 @@ def _solve(
         programme.storage(-site_low_m3, none_m3, -outside),
         programme.storage(none_m3, _unavoidable_overflow_m3(problem), 2 * outside),
     ]
-    optimum = programme.solve(groups, OVER_POWER_CAP * shares)
+    optimum = programme.solve(groups, True, OVER_POWER_CAP * shares)
     if optimum is None:
         return None
     unserved_m3 = np.zeros_like(wanted_m3)

@@ -1,4 +1,6 @@
-"""Make a plan."""
+"""Make a plan: solve for flows, place pump runs, and say what is proven and what is broken."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,10 +8,17 @@ from controller.model.plan import Plan
 from controller.model.settings import Method
 from controller.model.site import Site
 from controller.model.situation import SecondsLeft, Situation, no_deadline
-from controller.planning.bound import lower_bound
+from controller.planning.discrete import discrete_stations
 from controller.planning.formulation import build_problem
-from controller.planning.least_harm import least_harm
-from controller.planning.programme import Chords, cheapest
+from controller.planning.keeping import kept_schedule
+from controller.planning.least_harm import ENDING_MISSED, ROLLING_ENDING_MISSED
+from controller.planning.methods import Effort
+from controller.planning.past import recall, remember
+from controller.planning.pumps.stage import schedule_runs
+from controller.planning.repair import following, level_flows
+from controller.planning.report import flow_plan, judged, plan_bound, plan_cost
+from controller.planning.search import on_points, with_open_ending
+from controller.planning.solving import solve
 
 
 def make_plan(
@@ -18,38 +27,36 @@ def make_plan(
     method: Method | None = None,
     seconds_left: SecondsLeft = no_deadline,
 ) -> Plan:
-    problem = build_problem(site, situation)
-    chords = Chords(problem.max_m3h / 2, 0.25)
-    solution = cheapest(problem, chords)
-    if solution is None:
-        eased = least_harm(problem, chords.flows_m3h, 0.005 if situation.rolling else 2.0)
-        assert eased
-        problem = eased[0]
-        solution = cheapest(problem, chords)
-        assert solution
-    flows = solution.flows_m3h
-    gap = problem.objective(flows) - lower_bound(problem, *solution[1:3])
-    steps = situation.horizon_steps
-    problem, flows = problem.cropped(steps, flows), flows[:, :steps]
-    volumes = problem.volumes_m3(flows)
-    cost = float(problem.running_costs(flows).sum())
-    inside = (volumes > problem.site_min_m3 - 0.01) & (volumes < problem.site_max_m3 + 0.01)
-    plan = Plan(
-        tuple(site.reservoirs),
-        tuple(site.stations),
-        problem.times_s,
-        volumes,
-        np.maximum(problem.min_m3, problem.site_min_m3),
-        problem.max_m3,
-        situation.demand_m3h[:, :steps],
-        flows + problem.imposed_m3h,
-        problem.max_m3h,
-        problem.drawn_kw(flows),
-        problem.prices_per_kwh,
-        cost,
-        cost - abs(gap),
-        bool(inside[:, 1:].all()),
-        "piqp",
-        water_values=solution.water_values[:, :steps],
+    """The cheapest plan found, or the least harmful where no plan keeps every limit."""
+    asked = with_open_ending(build_problem(site, situation))
+    past, steps = recall(site, situation.previous, situation.times_s), situation.horizon_steps
+    gap = site.planner.gap_percent / 100
+    for_runs_s = min(seconds_left(), site.planner.seconds) / 2 if site.pumps else 0.0
+    effort = Effort(
+        method or site.planner.method, gap, steps, lambda: seconds_left() - for_runs_s, past
     )
-    return plan
+    ending_harm = ROLLING_ENDING_MISSED if situation.rolling else ENDING_MISSED
+    harm = None if site.horizon.ending == "salvage" else ending_harm
+    start_m3h = following(asked, past.flows_m3h, past.filling_m3h) if past else level_flows(asked)
+    problem, solution = solve(asked, start_m3h, effort, harm)
+    if len(discrete_stations(problem)):
+        problem, solution = on_points(problem, solution, effort, harm)
+    kept = None
+    if past and site.planner.keep_percent and not site.pumps:
+        allowance = site.planner.keep_percent / 100 * problem.turnover(solution.flows_m3h, steps)
+        kept = kept_schedule(problem, solution, past, allowance)
+    if kept:
+        solution = solution._replace(flows_m3h=kept.flows_m3h)
+    losses = kept.losses if kept else np.zeros_like(problem.hours)
+    memory = remember(problem, solution, past.forgone if past else 0.0, losses)
+    horizon = problem.cropped(steps, solution.flows_m3h)
+    plan = flow_plan(site, situation, asked, horizon, solution)
+    plan = judged(site, situation, asked, horizon, replace(plan, kept=bool(kept), memory=memory))
+    if steps < len(problem.hours) or site.horizon.ending == "salvage":
+        horizon = horizon.ending_at(plan.volumes_m3[:, -1])
+    plan = replace(plan, cost=plan_cost(horizon, plan))
+    if site.pumps:
+        ending_here = horizon.ending_at(plan.volumes_m3[:, -1])
+        plan = schedule_runs(site, situation, ending_here, plan, seconds_left)
+        plan = replace(plan, memory={**memory, **plan.memory})
+    return replace(plan, lower_bound=plan_bound(horizon, solution, plan))

@@ -75,17 +75,22 @@ class Problem:
         changes_m3 = (self.net_m3h(flows_m3h) - self.demand_m3h) * self.hours
         return np.cumsum(np.column_stack([self.initial_m3, changes_m3]), axis=1)
 
-    def outside_m3(self, volumes_m3: Floats) -> Floats:
-        """How far each volume after now is outside the limits planned to."""
+    def lacking_m3h(self, flows_m3h: Floats) -> Floats:
+        """[R, T]: what these flows and the demand take from a reservoir after it is empty."""
+        lacking_m3 = np.maximum.accumulate(np.maximum(-self.volumes_m3(flows_m3h), 0.0), axis=1)
+        return np.diff(lacking_m3, axis=1) / self.hours
+
+    def keeps_volumes(self, flows_m3h: Floats) -> bool:
+        volumes_m3 = self.volumes_m3(flows_m3h)
         beyond_m3 = np.maximum(self.min_m3 - volumes_m3, volumes_m3 - self.max_m3)
-        return np.maximum(beyond_m3[:, 1:], 0.0)
+        return bool(beyond_m3[:, 1:].max() <= TOLERANCE_M3)
 
     def drawn_kw(self, flows_m3h: Floats) -> Floats:
         return self.power.drawn_kw(flows_m3h + self.imposed_m3h)
 
     def holds(self, flows_m3h: Floats) -> bool:
         """Whether flows within their capacities keep every other limit."""
-        if not self.outside_m3(self.volumes_m3(flows_m3h)).max() <= TOLERANCE_M3:
+        if not self.keeps_volumes(flows_m3h):
             return False
         if not self.meters:
             return True
@@ -100,19 +105,44 @@ class Problem:
         above = self.concavity * flows_m3h * (self.max_m3h - flows_m3h)
         return (self.cost.at(flows_m3h) + above).sum(axis=0) * self.hours
 
+    def bill(self, flows_m3h: Floats, costed_kw: Floats) -> float:
+        """The money for energy and water, from whole flows and the power that is costed."""
+        per_hour = self.prices_per_kwh * costed_kw + self.water_per_m3 * flows_m3h
+        return float(per_hour.sum(axis=0) @ self.hours)
+
     def objective(self, flows_m3h: Floats) -> float:
         """Running costs and peak charges, less the salvage value."""
-        total = self.running_costs(flows_m3h).sum()
+        above = self.concavity * flows_m3h * (self.max_m3h - flows_m3h)
+        return self.convex_objective(flows_m3h) + float(above.sum(axis=0) @ self.hours)
+
+    def convex_objective(self, flows_m3h: Floats) -> float:
+        total = self.cost.at(flows_m3h).sum(axis=0) @ self.hours
         if self.meters:
             total += self.peak_charges(self.drawn_kw(flows_m3h))
         if self.salvage_per_m3.any():
             total -= self.salvage_per_m3 @ self.volumes_m3(flows_m3h)[:, -1]
         return float(total)
 
+    def turnover(self, flows_m3h: Floats, steps: int | None = None) -> float:
+        """What tolerances are shares of: the first steps' cost, even if gains cancel it out."""
+        costs = self.running_costs(flows_m3h)[:steps]
+        return float(max(abs(costs.sum()), 0.01 * np.abs(costs).sum(), 1e-9))
+
     def widened(self, volumes_m3: Floats) -> "Problem":
         """With limits that admit these volumes."""
         low_m3, high_m3 = np.minimum(self.min_m3, volumes_m3), np.maximum(self.max_m3, volumes_m3)
         return replace(self, min_m3=low_m3, max_m3=high_m3)
+
+    def imposing(self, stations: np.ndarray, flows_m3h: Floats) -> "Problem":
+        """With these stations' flows taken as given."""
+        given_m3h, widths_m3h = np.zeros_like(flows_m3h), self.cost.widths_m3h.copy()
+        given_m3h[stations], widths_m3h[:, stations] = flows_m3h[stations], 0.0
+        return replace(
+            self,
+            demand_m3h=self.demand_m3h - self.net_m3h(given_m3h),
+            imposed_m3h=self.imposed_m3h + given_m3h,
+            cost=replace(self.cost, widths_m3h=widths_m3h),
+        )
 
     def ending_at(self, final_m3: Floats) -> "Problem":
         low_m3, high_m3 = self.min_m3.copy(), self.max_m3.copy()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from controller.model.series import Floats
-from controller.planning.arcs import OUTSIDE, Arcs, Optimum, Rows, arcs_where, solve_arcs
+from controller.planning.arcs import OUTSIDE, Arcs, Optimum, Rows, arcs_where, node_grid, solve_arcs
 from controller.planning.curves import Curve
 from controller.planning.problem import Problem, Solution
 
@@ -28,9 +28,7 @@ class Programme:
 
     def __init__(self, problem: Problem, chords: Chords, priced: bool = True) -> None:
         self.problem, self.priced = problem, priced
-        count, steps = problem.demand_m3h.shape
-        self.nodes = np.arange(count * steps).reshape(count, steps)
-        self.later_nodes = np.column_stack([self.nodes[:, 1:], np.full(count, OUTSIDE)])
+        self.nodes, self.later_nodes = node_grid(*problem.demand_m3h.shape)
         self.cost = problem.cost
         if problem.meters:
             self.cost, self.kw_per_m3h, self.standing_kw = _in_chords(problem, chords)
@@ -41,10 +39,12 @@ class Programme:
         chosen = (lower_m3 != 0) | (upper_m3 != 0)
         return arcs_where(chosen, (self.nodes, self.later_nodes), (lower_m3, upper_m3), per_m3)
 
-    def solve(self, others: list[Arcs], excess_per_kw: Floats | None = None) -> Optimum | None:
+    def solve(
+        self, others: list[Arcs], solvable: bool, excess_per_kw: Floats | None = None
+    ) -> Optimum | None:
         """Amounts come in the order: stations, the others, then the meters' own variables."""
         problem = self.problem
-        groups = [station_arcs(problem, self.cost, self.pieces, self.nodes), *others]
+        groups = [station_arcs(problem, self.cost, self.pieces, self.nodes, problem.hours), *others]
         if not self.priced:
             nothing = np.zeros_like(groups[0].linear)
             groups[0] = groups[0]._replace(linear=nothing, quadratic=nothing)
@@ -54,7 +54,7 @@ class Programme:
         if problem.meters:
             rows, own = self._meter_rows(sum(len(group.tails) for group in groups), excess_per_kw)
             groups.append(own)
-        return solve_arcs(groups, needs_m3.ravel(), rows)
+        return solve_arcs(groups, needs_m3.ravel(), rows, solvable)
 
     def solution(self, optimum: Optimum) -> Solution:
         problem = self.problem
@@ -100,17 +100,21 @@ class Programme:
         entries = (-np.ones(len(slack)), (slack, column[slack]))
         own = sparse.csr_matrix(entries, shape=(len(column), len(lower)))
         matrix = sparse.hstack([sparse.vstack(loads), own], format="csc")
+        most_kw = (self.kw_per_m3h * self.cost.widths_m3h).sum(axis=0) + self.standing_kw
+        most_kw = 2 * max(meter.load_kw(most_kw).max() for meter in problem.meters)
         every = np.ones(len(lower), dtype=bool)
-        arcs = arcs_where(every, (OUTSIDE, OUTSIDE), (lower, np.inf), linear)
+        arcs = arcs_where(every, (OUTSIDE, OUTSIDE), (lower, np.add(lower, most_kw)), linear)
         return Rows(matrix, np.concatenate(most)), arcs
 
 
-def station_arcs(problem: Problem, cost: Curve, pieces: np.ndarray, nodes: np.ndarray) -> Arcs:
+def station_arcs(
+    problem: Problem, cost: Curve, pieces: np.ndarray, nodes: np.ndarray, hours: Floats
+) -> Arcs:
     """The m³ moved in each chosen piece of the cost curves."""
     nodes = np.vstack([nodes, np.full(nodes.shape[1], OUTSIDE)])
     ends = (nodes[problem.origins], nodes[problem.destinations])
-    bounds = (0.0, cost.widths_m3h * problem.hours)
-    return arcs_where(pieces, ends, bounds, cost.slopes, cost.curvatures / problem.hours)
+    bounds = (0.0, cost.widths_m3h * hours)
+    return arcs_where(pieces, ends, bounds, cost.slopes, cost.curvatures / hours)
 
 
 def tidy_flows(problem: Problem, flows_m3h: Floats) -> Floats:
@@ -119,13 +123,13 @@ def tidy_flows(problem: Problem, flows_m3h: Floats) -> Floats:
     return np.where(specks, 0.0, np.minimum(flows_m3h, problem.max_m3h))
 
 
-def cheapest(problem: Problem, chords: Chords) -> Solution | None:
+def cheapest(problem: Problem, chords: Chords, solvable: bool = False) -> Solution | None:
     """The optimum of the convex problem; None if PIQP finds none."""
     programme = Programme(problem, chords)
     per_m3 = np.zeros_like(problem.demand_m3h)
     per_m3[:, -1] = -problem.salvage_per_m3
     storage = programme.storage(problem.min_m3[:, 1:], problem.max_m3[:, 1:], per_m3)
-    optimum = programme.solve([storage])
+    optimum = programme.solve([storage], solvable)
     return optimum and programme.solution(optimum)
 
 
