@@ -72,6 +72,9 @@ class Account:
         self.pump_rule_breaks: deque[Violation] = deque(maxlen=KEPT_VIOLATIONS)
         self._open: dict[tuple[str, str], Violation] = {}
         self._dials = {name: _MeterDial(site, meter) for name, meter in site.meters.items()}
+        self._may_fill = site.hydraulics.may_fill if site.hydraulics else ()
+        self._tariffs = {name: station.tariff for name, station in site.stations.items()}
+        self._tariffs |= site.hydraulics.unscheduled_pumps if site.hydraulics else {}
         self._price_hours = dict.fromkeys(site.tariffs, 0.0)
 
     @property
@@ -116,10 +119,11 @@ class Account:
         self.hours += hours
         for tariff, price in now.prices.items():
             self._price_hours[tariff] += price * hours
-        for name, station in self._site.stations.items():
-            if energy_kwh := outcome.power_kw[name] * hours:
+        for name, power_kw in outcome.power_kw.items():
+            if energy_kwh := power_kw * hours:
                 self.energy_kwh += energy_kwh
-                self.energy_cost += energy_kwh * now.prices.get(station.tariff, 0.0)
+                self.energy_cost += energy_kwh * now.prices[self._tariffs.get(name, "default")]
+        for name, station in self._site.stations.items():
             if moved_m3 := outcome.flows_m3h[name] * hours:
                 self.pumped_m3[name] += moved_m3
                 if station.origin in sources:
@@ -155,7 +159,7 @@ class Account:
             above_m3 = volumes_m3[name] - daily_at(reservoir.max_m3, self._zone, now_s)
             if reserve_m3 < -TOLERANCE_M3:
                 excesses["min_m3", name] = -reserve_m3
-            elif above_m3 > TOLERANCE_M3:
+            elif above_m3 > TOLERANCE_M3 and name not in self._may_fill:
                 excesses["max_m3", name] = above_m3
         for name, meter in self._site.meters.items():
             if meter.max_kw is not None:

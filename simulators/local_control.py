@@ -5,6 +5,7 @@ from typing import Literal
 
 from controller.model.local_time import daily_at
 from controller.model.reservoir import Reservoir
+from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.model.station import Station
 from simulators.conditions import Conditions
@@ -15,7 +16,7 @@ LocalControl = Literal["level", "off-peak", "follow-demand"]
 PLAIN, CHEAP, DEAR = (0.5, 0.9), (0.8, 0.93), (0.25, 0.45)
 ALL_PUMPS_SHARE = 0.15  # the last assist pump has started by here
 LOW_SUCTION = (0.1, 0.2)  # a station waits from when its supply tank is this low until it recovers
-NEARLY_EMPTY, NEARLY_FULL = 0.05, 0.95  # here a tank comes before a pump's minimum run time
+NEARLY_FULL = 0.95  # here a tank comes before a pump's minimum run time
 
 
 def _working_range_m3(reservoir: Reservoir) -> tuple[float, float]:
@@ -26,25 +27,51 @@ def _working_range_m3(reservoir: Reservoir) -> tuple[float, float]:
     return low_m3, max(high_m3 - low_m3, 1e-6)
 
 
+def peak_flows_m3h(site: Site) -> tuple[dict[str, float], dict[str, float]]:
+    """The most that can enter each tank, and the most that can leave it."""
+    inflows_m3h = dict.fromkeys(site.reservoirs, 0.0)
+    outflows_m3h = {name: max(r.demand_m3h) for name, r in site.reservoirs.items()}
+    for station in site.stations.values():
+        inflows_m3h[station.destination] += max(station.capacity_m3h)
+        if station.origin in outflows_m3h:
+            outflows_m3h[station.origin] += max(station.capacity_m3h)
+    return inflows_m3h, outflows_m3h
+
+
 def _stage_count(station: Station) -> int:
     if station.pumps and station.configurations:
         return max(len(option.pumps) for option in station.configurations)
     return len(station.pumps) or 1
 
 
+def _suction_tank(site: Site, station: Station) -> str | None:
+    """A source has none to protect, and nor has a booster inside one zone."""
+    origin, destination = site.reservoirs.get(station.origin), site.reservoirs[station.destination]
+    if origin is None or origin is destination or (origin.zone and origin.zone == destination.zone):
+        return None
+    return station.origin
+
+
 class LevelControl:
     """Duty and assist pumps that start and stop at set levels."""
 
-    def __init__(self, site: Site, off_peak: bool) -> None:
+    def __init__(self, site: Site, scan_s: float, off_peak: bool) -> None:
         self._stations, self._off_peak = site.stations, off_peak
         self._ranges_m3 = {name: _working_range_m3(r) for name, r in site.reservoirs.items()}
         self._stage_counts = {name: _stage_count(s) for name, s in site.stations.items()}
         self._capacities_m3h = {name: max(s.capacity_m3h) for name, s in site.stations.items()}
+        self._suctions = {name: _suction_tank(site, s) for name, s in site.stations.items()}
+        # The lowest that a supply tank may be drawn: what one more scan could take, and a little.
+        self._floors: dict[str | None, float] = {None: 0.0}
+        for name, flow_m3h in peak_flows_m3h(site)[1].items():
+            self._floors[name] = 0.01 + min(
+                flow_m3h * scan_s / HOUR_S / self._ranges_m3[name][1], 0.07
+            )
         self._stages = dict.fromkeys(site.stations, 0)
         self._waiting: set[str] = set()
 
-    def _share(self, tank: str, volumes_m3: Mapping[str, float]) -> float:
-        if tank not in volumes_m3:
+    def _share(self, tank: str | None, volumes_m3: Mapping[str, float]) -> float:
+        if tank is None:
             return 1.0
         low_m3, range_m3 = self._ranges_m3[tank]
         return (volumes_m3[tank] - low_m3) / range_m3
@@ -58,7 +85,7 @@ class LevelControl:
         station = self._stations[name]
         return (
             self._share(station.destination, volumes_m3) >= NEARLY_FULL
-            or self._share(station.origin, volumes_m3) <= NEARLY_EMPTY
+            or self._share(self._suctions[name], volumes_m3) <= self._floors[self._suctions[name]]
         )
 
     def flow_m3h(self, name: str, volumes_m3: Mapping[str, float], now: Conditions) -> float:
@@ -74,8 +101,9 @@ class LevelControl:
             stage -= 1
         self._stages[name] = stage
         urgent = level < LOW_SUCTION[0]
-        suction_limit = LOW_SUCTION[name in self._waiting] / (2 if urgent else 1)
-        if self._share(station.origin, volumes_m3) <= suction_limit:
+        suction, floor = self._suctions[name], self._floors[self._suctions[name]]
+        limits = (floor, floor + 0.02) if urgent else LOW_SUCTION
+        if self._share(suction, volumes_m3) <= limits[name in self._waiting]:
             self._waiting.add(name)
             return 0.0
         self._waiting.discard(name)

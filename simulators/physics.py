@@ -22,7 +22,7 @@ class Outcome:
     """What happened in one step. Rates are means over it."""
 
     flows_m3h: dict[str, float]  # by station
-    power_kw: dict[str, float]  # by station
+    power_kw: dict[str, float]  # by station, and by any pump that belongs to none
     speeds: dict[str, float]  # by pump, at the step's end
     demand_m3h: Mapping[str, float]  # by reservoir: what was asked for, served or not
     unserved_m3: float = 0.0

@@ -12,7 +12,7 @@ from simulators.account import Account
 from simulators.conditions import Conditions, Demand, conditions_of_day
 from simulators.events import Event, Script
 from simulators.instruments import Instruments, fault_on
-from simulators.local_control import LocalControl
+from simulators.local_control import LocalControl, peak_flows_m3h
 from simulators.mass_balance import MassBalance
 from simulators.physics import Outcome, Physics
 from simulators.plc_program import PlcProgram
@@ -31,12 +31,7 @@ def _physics_of(site: Site, start_s: float) -> Physics:
 
 def _scan_interval_s(site: Site, step_s: float) -> float:
     """The step, or a whole fraction of it where a tank is small for its pumps."""
-    inflows_m3h = dict.fromkeys(site.reservoirs, 0.0)
-    outflows_m3h = {name: max(r.demand_m3h) for name, r in site.reservoirs.items()}
-    for station in site.stations.values():
-        inflows_m3h[station.destination] += max(station.capacity_m3h)
-        if station.origin in outflows_m3h:
-            outflows_m3h[station.origin] += max(station.capacity_m3h)
+    inflows_m3h, outflows_m3h = peak_flows_m3h(site)
     share_a_step = max(
         max(inflows_m3h[name], outflows_m3h[name]) * step_s / HOUR_S / max(reservoir.range_m3, 1)
         for name, reservoir in site.reservoirs.items()
@@ -77,7 +72,13 @@ class Plant:
         self._registers = Registers(site)
         self._instruments = Instruments(site, self.script, seed, sensor_noise)
         self._program = PlcProgram(
-            site, self._physics, self._registers, self.script, self.account.records, local_control
+            site,
+            self._physics,
+            self._registers,
+            self.script,
+            self.account.records,
+            local_control,
+            self._step_s,
         )
         self._station_of = {p: name for name, s in site.stations.items() for p in s.pumps}
         self._periods: deque[Conditions] = deque()

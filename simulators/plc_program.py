@@ -27,14 +27,16 @@ class PlcProgram:
         script: Script,
         records: Mapping[str, RunRecord],
         local_control: LocalControl,
+        scan_s: float,
     ) -> None:
         self._site, self._physics, self._registers = site, physics, registers
         self._script, self._records, self._local_control = script, records, local_control
-        self._levels = LevelControl(site, off_peak=local_control == "off-peak")
+        self._levels = LevelControl(site, scan_s, off_peak=local_control == "off-peak")
         self._plcs = {name: site.plc_of(station) for name, station in site.stations.items()}
         self._trip_points_m3 = {
             name: (DRY_RUN_SHARE * min(r.min_m3), max(r.max_m3), r.range_m3)
             for name, r in site.reservoirs.items()
+            if site.hydraulics is None  # a hydraulic model shuts its own full and empty tanks
         }
         self._dry: set[str] = set()
         self._overfull: set[str] = set()
@@ -77,8 +79,8 @@ class PlcProgram:
         return drive
 
     def _stopped(self, now: Conditions) -> set[str]:
-        for tank, volume_m3 in self._physics.volumes_m3.items():
-            dry_m3, full_m3, range_m3 = self._trip_points_m3[tank]
+        for tank, (dry_m3, full_m3, range_m3) in self._trip_points_m3.items():
+            volume_m3 = self._physics.volumes_m3[tank]
             if volume_m3 <= dry_m3:
                 self._dry.add(tank)
             elif self._dry and volume_m3 > dry_m3 + 0.02 * range_m3:

@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import math
 from collections import Counter
 from typing import Self
 
@@ -41,8 +42,8 @@ def _plcs_by_address(site: Site) -> list[list[str]]:
 class PlantServer:
     """While it is entered, the plant keeps up with the clock and serves its tags."""
 
-    def __init__(self, plant: Plant, clock: Clock) -> None:
-        self.plant, self._clock = plant, clock
+    def __init__(self, plant: Plant, clock: Clock, end_s: float = math.inf) -> None:
+        self.plant, self._clock, self._end_s = plant, clock, end_s
         self._servers = [PlcServer(plant, n, self.catch_up) for n in _plcs_by_address(plant.site)]
         self._lead_s: float | None = None  # of the plant's time over the clock's elapsed time
         self._tending = asyncio.Lock()
@@ -54,7 +55,7 @@ class PlantServer:
 
     def catch_up(self) -> None:
         if self._lead_s is not None:
-            behind_s = self._lead_s + self._clock.elapsed_s() - self.plant.now_s
+            behind_s = min(self._lead_s + self._clock.elapsed_s(), self._end_s) - self.plant.now_s
             self.plant.advance(min(behind_s, MOST_CATCH_UP_S))
 
     async def settle(self) -> None:

@@ -53,15 +53,14 @@ async def serve(plant: Plant, clock: Clock, seconds: float, say: Say, take_stdin
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with PlantServer(plant, clock) as server:
+    end_s = plant.now_s + seconds
+    async with PlantServer(plant, clock, end_s) as server:
         urls = ", ".join(dict.fromkeys(plc.url for plc in plant.site.plcs.values()))
         say(f"Serving {plant.site.name} on {urls}: {len(plant.points)} tags. Ctrl-C stops it.")
         if take_stdin:
             _follow_stdin(server, say)
         told: set[str] = set()
-        while not (
-            stop.is_set() or server.ticking.done() or plant.now_s - plant.start_s >= seconds
-        ):
+        while not (stop.is_set() or server.ticking.done() or plant.now_s >= end_s):
             facts, time = _facts(plant), local_datetime(plant.now_s, plant.site.tz)
             for verb, changed in (("ends", told - facts), ("begins", facts - told)):
                 for fact in sorted(changed):

@@ -101,8 +101,6 @@ class LiveTag:
             return int(ua.StatusCodes.BadNodeIdUnknown)
         if not point.written or self._plant.fault("read-only", point):
             return int(ua.StatusCodes.BadNotWritable)
-        if self._plc_fault("strict-writes") and written.Encoding & ~1:  # more than the value
-            return int(ua.StatusCodes.BadWriteNotSupported)
         wrong_type = written.Value.VariantType != self.variant_type
         if not isinstance(raw, int | float) or (wrong_type and self._plc_fault("narrow-types")):
             return int(ua.StatusCodes.BadTypeMismatch)

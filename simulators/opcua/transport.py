@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from asyncua import ua
-from asyncua.common.utils import ServiceError
+from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.server.uaprocessor import UaProcessor
+from asyncua.ua.ua_binary import Primitives, nodeid_from_binary, struct_from_binary
 
 from simulators.opcua.tags import FindFault
 
@@ -18,10 +19,8 @@ TOKEN_GRACE = 1.25  # of its lifetime, as the specification allows
 SCARCE_SESSION_TIMEOUT_MS = 30_000
 _CREATE_SESSION = ua.ObjectIds.CreateSessionRequest_Encoding_DefaultBinary
 _CLOSE_SESSION = ua.ObjectIds.CloseSessionRequest_Encoding_DefaultBinary
-_DATA_REQUESTS = (
-    ua.ObjectIds.ReadRequest_Encoding_DefaultBinary,
-    ua.ObjectIds.WriteRequest_Encoding_DefaultBinary,
-)
+_READ = ua.ObjectIds.ReadRequest_Encoding_DefaultBinary
+_WRITE = ua.ObjectIds.WriteRequest_Encoding_DefaultBinary
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,18 @@ class Habits:
     catch_up: Callable[[], None]  # brings the plant to the present
     counts: Counter[str]
     admits: Callable[[bytes | None], bool]  # a client's certificate, or None on an open channel
+
+
+def _bare_values(body: Buffer) -> list[bool]:
+    """Which writes carry only a value. Once decoded, no status looks the same as a Good one."""
+    bare = []
+    for _ in range(Primitives.Int32.unpack(body)):
+        nodeid_from_binary(body)
+        Primitives.UInt32.unpack(body)  # the attribute
+        Primitives.String.unpack(body)  # the index range
+        bare.append(body.copy().read(1) == b"\x01")  # the mask of the fields that follow
+        struct_from_binary(ua.DataValue, body)
+    return bare
 
 
 class _Processor(UaProcessor):
@@ -51,18 +62,25 @@ class _Processor(UaProcessor):
     def _should_close_session_on_transport_loss(self) -> bool:
         return not self._habits.fault("few-sessions")
 
-    async def _process_message(self, typeid: ua.NodeId, *request: Any) -> Any:
+    async def _process_message(
+        self, typeid: ua.NodeId, header: ua.RequestHeader, sequence: Any, body: Buffer
+    ) -> Any:
         if time.monotonic() > self._token_ends_s:
             return False
         if typeid.Identifier == _CREATE_SESSION:
             self._admit()
         elif typeid.Identifier == _CLOSE_SESSION:
             self._habits.counts["sessions closed"] += 1
-        elif typeid.Identifier in _DATA_REQUESTS:
+        elif typeid.Identifier in (_READ, _WRITE):
             if slow := self._habits.fault("slow-replies"):
                 await asyncio.sleep(slow.amount)
             self._habits.catch_up()
-        return await super()._process_message(typeid, *request)
+        strict = typeid.Identifier == _WRITE and self._habits.fault("strict-writes")
+        if strict and not all(bare := _bare_values(body.copy())):
+            refusals = [ua.StatusCode(ua.StatusCodes.BadWriteNotSupported)] * len(bare)
+            self.send_response(header.RequestHandle, sequence, ua.WriteResponse(Results=refusals))
+            return True
+        return await super()._process_message(typeid, header, sequence, body)
 
     def _admit(self) -> None:
         # asyncua would serve a session on the open channel that is meant for discovery.
