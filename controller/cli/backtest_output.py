@@ -1,0 +1,104 @@
+"""A backtest's progress on standard error, and its results as a table."""
+
+import os
+import time
+from pathlib import Path
+
+from rich import box
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.table import Table
+
+from controller.cli.options import messages, results
+from controller.model.errors import InputError, Mistake
+from simulators.backtest import wording
+from simulators.backtest.comparison import TITLES, Comparison, compare, strategies_of
+from simulators.backtest.scenario import Scenario
+
+LISTED_LIMITS = 10
+LINE_EVERY_S = 10.0
+BASELINE_WORK = 0.03  # of the work of a run that plans
+
+
+def check_report_path(path: Path) -> None:
+    """Before the run, so that a mistake does not cost it."""
+    folder, cause = path.absolute().parent, ""
+    if path.suffix.lower() not in (".html", ".htm"):
+        cause = "must end in .html"
+    elif path.is_dir():
+        cause = "is a folder"
+    elif not folder.is_dir():
+        cause = "its folder does not exist"
+    elif not os.access(path if path.exists() else folder, os.W_OK):
+        cause = "cannot be written"
+    if cause:
+        raise InputError(path, Mistake("--report", cause))
+
+
+def time_left(seconds: float) -> str:
+    if seconds < 90:
+        return f"about {max(5 * round(seconds / 5), 5)} s left"
+    if seconds < 5400:
+        return f"about {seconds / 60:.0f} min left"
+    return f"about {seconds / 3600:.1f} h left"
+
+
+class _Meter:
+    """One bar for all strategies; where there is no terminal, a line now and then."""
+
+    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+        planning = {"pumpwright", "perfect_foresight" if scenario.site.hydraulics else ""}
+        names = strategies_of(scenario.site)
+        work = {name: 1.0 if name in planning else BASELINE_WORK for name in names}
+        self._weights = {name: amount / sum(work.values()) for name, amount in work.items()}
+        self._done = dict.fromkeys(names, 0.0)
+        self._progress, self._bar = progress, progress.add_task("First plan", total=1, left="")
+        self._first: tuple[float, float] | None = None  # the first plan is the slowest
+        self._line_s = time.monotonic()
+
+    def update(self, name: str, share: float) -> None:
+        self._done[name] = share * self._weights[name]
+        done, now_s = sum(self._done.values()), time.monotonic()
+        first_s, first_done = self._first = self._first or (now_s, done)
+        left = ""
+        if now_s - first_s > 2 and done > first_done:
+            left = time_left((now_s - first_s) * (1 - done) / (done - first_done))
+        self._progress.update(self._bar, completed=done, description=TITLES[name], left=left)
+        if not messages.is_terminal and now_s - self._line_s >= LINE_EVERY_S:
+            self._line_s = now_s
+            messages.print(f"{TITLES[name]}: {done:.0%} done, {left}".rstrip(", "))
+
+
+def with_progress(scenario: Scenario) -> Comparison:
+    messages.print(f"Backtesting {scenario.site.name} over {scenario.days:.4g} d.", soft_wrap=True)
+    columns = (
+        TextColumn("{task.description:17}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TextColumn("{task.fields[left]}"),
+    )
+    with Progress(*columns, console=messages) as progress:
+        comparison = compare(scenario, _Meter(scenario, progress).update)
+        progress.update(progress.task_ids[0], completed=1, description="Done", left="")
+    return comparison
+
+
+def print_results(document: wording.Document) -> None:
+    header, *rows = wording.table_rows(document)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(header[0], no_wrap=True)
+    for title in header[1:]:
+        table.add_column("\n".join(title.rsplit(" ", 1)), justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    results.print(f"{document['site']}: {wording.period(document)}", soft_wrap=True)
+    results.print(table)
+    broken = document["strategies"]["pumpwright"]["broken_limits"]
+    for line in (
+        *wording.findings(document),
+        *(f"Pumpwright broke {wording.broken_limit(spell)}" for spell in broken[:LISTED_LIMITS]),
+        "",
+        wording.conduct(document),
+        wording.FORESIGHT[document["foresight"]["kind"]],
+        *document["notes"],
+    ):
+        results.print(line, soft_wrap=True)

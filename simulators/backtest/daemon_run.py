@@ -1,0 +1,128 @@
+"""The daemon's decision code on a simulated plant, told only what it could have known."""
+
+import contextlib
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.control.controller import Controller, Decision
+from controller.forecasting.demand import KEPT_DAYS
+from controller.forecasting.prices import between, due_until_s, published_by
+from controller.model.errors import InputError
+from controller.model.plan import Plan
+from controller.model.series import DAY_S, Floats
+from controller.model.site import Site
+from controller.model.situation import Situation
+from controller.planners import solve
+from simulators.backtest.constants import ConstantsMeter
+from simulators.backtest.recording import Strategy
+from simulators.backtest.scenario import POLL_S, Scenario
+from simulators.closed_loop import ClosedLoop, Planner
+
+
+@dataclass(frozen=True, eq=False)
+class Conduct:
+    """How the daemon behaved."""
+
+    replans: dict[str, int]  # by reason
+    alarms: dict[str, int]  # raised, by kind
+    failed_plans: int
+    last_failure: str
+    in_control_share: float  # of the time, over all stations
+    margins_m3: Floats  # [reservoir], the mean over time
+
+
+class _PlannerError(Exception):
+    pass
+
+
+class DaemonRun:
+    def __init__(self, scenario: Scenario, planner: Planner = solve) -> None:
+        self._scenario, self._planner = scenario, planner
+        site = scenario.controlled_site
+        self._constants = None if site.hydraulics else ConstantsMeter(site, scenario.prices)
+        self.plant = scenario.plant(physics=self._constants)
+        self.controller = Controller(site)
+        self._loop = ClosedLoop(self.controller, self.plant, self._plan)
+        self._published_until_s: dict[str, float] = {}
+        self._polls = self._commanded = self._failures = 0
+        self._last_failure = ""
+        self._margins_m3 = np.zeros(len(site.reservoirs))
+        self._alarms: Counter[str] = Counter()
+        self._active: set[tuple[str, str]] = set()
+        for name, series in scenario.demand.items():
+            past = between(series, scenario.start_s - KEPT_DAYS * DAY_S, scenario.start_s)
+            if not np.isnan(past.values).all():
+                self.controller.outlook.demand.load_history(name, past)
+
+    @property
+    def strategy(self) -> Strategy:
+        return Strategy(self.plant, self.advance_to, self._constants)
+
+    @property
+    def conduct(self) -> Conduct:
+        polls = max(self._polls, 1)
+        return Conduct(
+            replans={why.value: n for why, n in self.controller.planning.counts.items() if n},
+            alarms=dict(self._alarms),
+            failed_plans=self._failures,
+            last_failure=self._last_failure,
+            in_control_share=self._commanded / polls / len(self.plant.site.stations),
+            margins_m3=self._margins_m3 / polls,
+        )
+
+    def advance_to(self, time_s: float) -> None:
+        while self.plant.now_s < time_s:
+            self.poll()
+
+    def poll(self) -> Decision | None:
+        """None if the planner failed, which the daemon would also have lived through."""
+        controller, decision = self.controller, None
+        self._publish_prices()
+        try:
+            decision = self._loop.poll()
+        except _PlannerError as error:
+            self._failures, self._last_failure = self._failures + 1, str(error)
+            assert controller.planning.outstanding
+            controller.reject(controller.planning.outstanding, str(error))
+            self.plant.advance(POLL_S)
+        self._polls += 1
+        self._commanded += sum(unit.commanded for unit in controller.plant.units.values())
+        self._margins_m3 += controller.outlook.margins_m3
+        active = controller.alarms.active
+        self._alarms.update(str(kind) for kind, _ in active.keys() - self._active)
+        self._active = set(active)
+        return decision
+
+    def _publish_prices(self) -> None:
+        site, now_s = self.controller.site, self.plant.now_s
+        for name, recorded in self._scenario.market.items():
+            feed = site.tariffs[name].day_ahead
+            assert feed
+            until_s = due_until_s(feed, site.tz, now_s)
+            if until_s != self._published_until_s.get(name):
+                self._published_until_s[name] = until_s
+                self.controller.publish_prices(name, published_by(feed, site.tz, recorded, now_s))
+
+    def _plan(self, site: Site, situation: Situation) -> Plan:
+        try:
+            return self._planner(site, situation)
+        except InputError:
+            raise
+        except Exception as error:
+            raise _PlannerError(f"{type(error).__name__}: {error}") from error
+
+
+def told_the_future(scenario: Scenario) -> Planner:
+    """The daemon's planner, with the true demand and prices in place of its forecasts."""
+    with contextlib.closing(scenario.plant()) as plant:
+        demand = plant.demand
+
+    def plan(site: Site, situation: Situation) -> Plan:
+        times_s = situation.times_s
+        truth = demand.series(times_s[0], times_s[-1]).values()
+        demand_m3h = np.array([series.means(times_s) for series in truth])
+        return solve(site, replace(situation, demand_m3h=demand_m3h, prices=scenario.prices))
+
+    return plan

@@ -1,0 +1,111 @@
+"""A backtest's figures, as JSON values. The table and the report are made from these."""
+
+from typing import Any
+
+from controller.model.local_time import iso
+from simulators.account import Violation
+from simulators.backtest.comparison import BASELINES, Comparison, foresight_kind
+from simulators.backtest.recording import Record
+from simulators.backtest.scenario import Scenario
+
+LISTED_VIOLATIONS = 50
+
+
+def percent_above(cost: float, reference: float) -> float | None:
+    """None where the reference costs nothing."""
+    return 100 * (cost - reference) / abs(reference) if abs(reference) > 1e-9 else None
+
+
+def backtest_document(comparison: Comparison) -> dict[str, Any]:
+    scenario, records, conduct = comparison.scenario, comparison.records, comparison.conduct
+    site, ours, ideal = scenario.site, records["pumpwright"], records["perfect_foresight"]
+    strategies = {name: _figures(scenario, record) for name, record in records.items()}
+    if foresight_kind(site) == "bound":
+        strategies["perfect_foresight"] |= {"starts": None, "starts_by_unit": None}
+    savings = {
+        name: percent_above(ours.corrected_cost, records[name].corrected_cost)
+        for name in records
+        if name in BASELINES
+    }
+    return {
+        "site": site.name,
+        "currency": site.currency,
+        "start": iso(scenario.start_s, site.tz),
+        "end": iso(scenario.end_s, site.tz),
+        "days": scenario.days,
+        "seed": scenario.seed,
+        "demand_noise_percent": round(100 * scenario.demand_noise, 10),
+        "sensor_noise_percent": round(100 * scenario.sensor_noise, 10),
+        "strategies": strategies,
+        "saving_percent": {name: above and -above for name, above in savings.items()},
+        "foresight": {
+            "kind": foresight_kind(site),
+            "gap_percent": percent_above(ours.corrected_cost, ideal.corrected_cost),
+            "gap_without_constants_percent": percent_above(
+                ours.corrected_cost - ours.constants_cost,
+                ideal.corrected_cost - ideal.constants_cost,
+            ),
+        },
+        "daemon": {
+            "in_control_percent": 100 * conduct.in_control_share,
+            "replans": conduct.replans,
+            "failed_plans": conduct.failed_plans,
+            "alarms": conduct.alarms,
+            "margins_m3": dict(zip(site.reservoirs, conduct.margins_m3.tolist(), strict=True)),
+        },
+        "notes": [*scenario.notes, *_run_notes(comparison)],
+    }
+
+
+def _figures(scenario: Scenario, record: Record) -> dict[str, Any]:
+    account = record.account
+    return {
+        "corrected_cost": record.corrected_cost,
+        "cost": account.cost,
+        "energy_cost": account.energy_cost,
+        "water_cost": account.water_cost,
+        "peak_cost": account.peak_cost,
+        "constants_cost": record.constants_cost,
+        "energy_kwh": account.energy_kwh,
+        "peak_kw": account.peak_kw,
+        "starts": sum(account.starts.values()),
+        "starts_by_unit": account.starts,
+        "lowest_reserve_m3": min(account.lowest_reserve_m3.values()),
+        "lowest_reserves_m3": account.lowest_reserve_m3,
+        "violations": account.violation_count,
+        "pump_rule_breaks": len(account.pump_rule_breaks),
+        "unserved_m3": account.unserved_m3,
+        "spilled_m3": account.spilled_m3,
+        "final_volumes_m3": record.final_m3,
+        "daily_storage_m3": [day.mean_storage_m3 for day in record.days],
+        "broken_limits": [
+            _spell(scenario, spell)
+            for spell in [*account.violations, *account.pump_rule_breaks][:LISTED_VIOLATIONS]
+        ],
+    }
+
+
+def _spell(scenario: Scenario, spell: Violation) -> dict[str, Any]:
+    return {
+        "limit": spell.limit,
+        "element": spell.element,
+        "from": iso(spell.start_s, scenario.site.tz),
+        "to": iso(spell.end_s, scenario.site.tz),
+        "worst": spell.worst,
+    }
+
+
+def _run_notes(comparison: Comparison) -> list[str]:
+    notes, conduct, site = [], comparison.conduct, comparison.scenario.site
+    if conduct.failed_plans:
+        notes.append(f"{conduct.failed_plans} plans failed, the last with {conduct.last_failure}")
+    if comparison.records["perfect_foresight"].account.violation_count and not site.hydraulics:
+        notes.append(
+            "Even perfect foresight breaks a limit: the stations cannot keep the limits on this "
+            "demand, from these starting volumes."
+        )
+    if any(meter.peak_price_per_kw for meter in site.meters.values()):
+        notes.append(
+            "Peak charges count by the share of their billing periods that the run covers."
+        )
+    return notes

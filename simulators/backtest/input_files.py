@@ -1,0 +1,75 @@
+"""The demand and price files that are named on the command line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from controller.files.columns import listed, matching_names
+from controller.files.prices import read_prices
+from controller.files.read_options import ReadOptions
+from controller.files.table import Table, read_table
+from controller.files.timed_column import read_timed_column
+from controller.files.units import FLOW
+from controller.model.errors import InputError, Mistake
+from controller.model.series import Series
+from controller.model.site import Site
+
+
+@dataclass(frozen=True)
+class FileOptions(ReadOptions):
+    """Two files are read at once, so each has its own flags for its column and unit."""
+
+    subject: str = ""  # "price" or "demand"
+
+    def name_of(self, option: str) -> str:
+        own = option in ("column", "unit")
+        return f"--{self.subject}-{option}" if own else super().name_of(option)
+
+
+def read_price_file(site: Site, path: Path, options: FileOptions) -> Series:
+    options = replace(options, subject="price", timezone=options.timezone or site.timezone)
+    return read_prices(path, options).series
+
+
+def read_demand_file(
+    site: Site, path: Path, pairs: Sequence[str], options: FileOptions
+) -> tuple[dict[str, Series], ZoneInfo]:
+    """m³/h by reservoir, and the zone whose clock the file follows."""
+    table, timezone = read_table(path), options.timezone or site.timezone
+    demand, zone = {}, site.tz
+    for name, column in (_paired(site, pairs) or _named_alike(site, table)).items():
+        options = replace(options, subject="demand", timezone=timezone, column=column)
+        read = read_timed_column(table, FLOW, options)
+        demand[name], zone = read.converted(FLOW, options), read.zone
+    return demand, zone
+
+
+def _paired(site: Site, pairs: Sequence[str]) -> dict[str, str | None]:
+    columns: dict[str, str | None] = {}
+    for pair in pairs:
+        # A reservoir's name may itself hold an equals sign.
+        name = max((n for n in site.reservoirs if pair.startswith(f"{n}=")), key=len, default=None)
+        if name is None or name in columns:
+            cause = f"{pair!r} must be RESERVOIR=COLUMN, once for any of:"
+            raise InputError("", Mistake("--demand-column", cause + listed(list(site.reservoirs))))
+        columns[name] = pair[len(name) + 1 :]
+    return columns
+
+
+def _named_alike(site: Site, table: Table) -> dict[str, str | None]:
+    """The reservoirs that a header, or the label of some rows, is named for."""
+    labels = {cell.strip() for cells in table.columns for cell in cells if isinstance(cell, str)}
+    found: dict[str, str | None] = {
+        name: name
+        for name in site.reservoirs
+        if matching_names(table.headers, name) or (name in labels and not name.isdigit())
+    }
+    if not found and len(site.reservoirs) == 1:
+        return dict.fromkeys(site.reservoirs)
+    if not found:
+        cause = (
+            "no column is named for a reservoir; pair them with --demand-column RESERVOIR=COLUMN"
+        )
+        raise table.error(f"{cause}. The columns are:{listed(table.headers)}")
+    return found

@@ -1,0 +1,105 @@
+"""A backtest's document in words and cells, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simulators.backtest.comparison import TITLES
+
+Document = Mapping[str, Any]
+
+FORESIGHT = {
+    "optimum": "Perfect foresight is the optimum for the true demand and prices, with "
+    "Pumpwright's mean margins and its final volumes.",
+    "bound": "Perfect foresight is a floor that no schedule of whole pumps need reach: the optimum "
+    "for the true demand and prices, with Pumpwright's mean margins and its final volumes, if "
+    "pumps could start and stop without limit.",
+    "search": "Perfect foresight is Pumpwright's own search, told the true demand and prices. It "
+    "is no proven optimum, and can come out dearer.",
+}
+_AGAINST = {
+    "level_control": "level control",
+    "off_peak_control": "level control with off-peak triggers",
+    "follow_demand": "pumping what is consumed",
+}
+
+
+def period(document: Document) -> str:
+    start, end = (document[key][:16].replace("T", " ") for key in ("start", "end"))
+    days = round(document["days"], 0 if document["days"] > 2 and start[11:] == end[11:] else 2)
+    return f"{days:g} {'day' if days == 1 else 'days'}, from {start} to {end}"
+
+
+def money(amount: float, document: Document) -> str:
+    """Cents only where the sums are small."""
+    largest = max(abs(figures["cost"]) for figures in document["strategies"].values())
+    decimals = 0 if largest >= 10_000 else 2
+    return f"{round(amount, decimals) + 0.0:,.{decimals}f}"
+
+
+def table_rows(document: Document) -> list[list[str]]:
+    """A header, then a row for each figure, with a column for each strategy."""
+    every = list(document["strategies"].values())
+    unit = f", {document['currency']}" if document["currency"] else ""
+    rows = [["", *(TITLES[name] for name in document["strategies"])]]
+    rows.append([f"Corrected cost{unit}", *(money(f["corrected_cost"], document) for f in every)])
+    for title, key in (("energy", "energy_cost"), ("water", "water_cost"), ("peaks", "peak_cost")):
+        if key == "energy_cost" or any(figures[key] for figures in every):
+            rows.append([f"  {title}", *(money(figures[key], document) for figures in every)])
+    rows.append(["  storage", *(money(f["corrected_cost"] - f["cost"], document) for f in every)])
+    for title, key, always in (
+        ("Energy, kWh", "energy_kwh", True),
+        ("Peak power, kW", "peak_kw", True),
+        ("Starts", "starts", True),
+        ("Lowest reserve, m³", "lowest_reserve_m3", True),
+        ("Limits broken", "violations", True),
+        ("Pump rules broken", "pump_rule_breaks", False),
+        ("Not served, m³", "unserved_m3", False),
+        ("Spilled, m³", "spilled_m3", False),
+    ):
+        values = [figures[key] for figures in every]
+        if always or any(round(value) for value in values):
+            rows.append([title, *("–" if v is None else f"{round(v):,}" for v in values)])
+    return rows
+
+
+def findings(document: Document) -> list[str]:
+    sentences = [
+        f"Pumpwright costs {abs(percent):.1f}% {'less' if percent >= 0 else 'more'} than "
+        f"{_AGAINST[name]}."
+        for name, percent in document["saving_percent"].items()
+        if percent is not None
+    ]
+    gap, plain_gap = (document["foresight"][f"gap_{k}percent"] for k in ("", "without_constants_"))
+    if gap is not None:
+        text = f"It costs {_more_or_less(gap)} than perfect foresight"
+        if plain_gap is not None and document["strategies"]["pumpwright"]["constants_cost"]:
+            text += (
+                f", or {_more_or_less(plain_gap)} without the power curves' constant c, "
+                "which neither plans for"
+            )
+        sentences.append(f"{text}.")
+    return sentences
+
+
+def conduct(document: Document) -> str:
+    daemon = document["daemon"]
+    return (
+        f"Pumpwright was in control {daemon['in_control_percent']:.1f}% of the time. "
+        f"Plans: {_counted(daemon['replans'])}. Alarms: {_counted(daemon['alarms'])}."
+    )
+
+
+def broken_limit(spell: Mapping[str, Any]) -> str:
+    start, end = (spell[key][:16].replace("T", " ") for key in ("from", "to"))
+    when = f"at {start}" if start == end else f"from {start} to {end}"
+    amount = f", by up to {spell['worst']:,.1f}" if spell["worst"] else ""
+    return f"{spell['element']} {spell['limit']} {when}{amount}".strip()
+
+
+def _more_or_less(percent: float) -> str:
+    return f"{abs(percent):.2f}% {'more' if percent >= 0 else 'less'}"
+
+
+def _counted(counts: Mapping[str, int]) -> str:
+    ordered = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in ordered) or "none"
