@@ -17,7 +17,10 @@ NUMBER = re.compile(
     rf"{_CURRENCY}([-+(]?)\s*{_CURRENCY}((?:\d[\d.,' ]*)?\d[.,]?|[.,]\d+)([eE][-+]?\d+)?([-)]?)"
     r"\s*((?:[^\W\d]|[€$£¢¥₪])(?:[^\d]|(?<=[mt])3)*)?"
 )
-_TIME = re.compile(r"\d:\d\d|\d[-./]\d\d?[-./]\d|\d[-. ]+[^\W\d]{3,}[-., ]+\d|^\d\d ?- ?\d\d$")
+_TIME = re.compile(
+    r"\d:\d\d|\d[-./]\d\d?[-./]\d|\d[-. ]+[^\W\d]{3,}[-., ]+\d|^\d\d ?- ?\d\d$|^\d{8}T\d"
+    r"|[^\W\d]{3}\.? \d\d?, \d{4}"
+)
 _STARTS_LIKE_TIME = re.compile(r"(?:[^\W\d]{2,10}\.?,? ){0,2}\d")
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u2044": "/", "\u2215": "/"})
 

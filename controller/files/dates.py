@@ -12,7 +12,8 @@ ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1,
 # English, German, French, Italian, Spanish and Dutch.
 MONTHS = (
     "jan|jän|gen|ene", "feb|fév", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei",
-    "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
+    "jun|juin|giu", "jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott", "nov",
+    "dec|dez|déc|dic",
 )  # fmt: skip
 # Only names that mean one offset everywhere; CST, IST and the like do not.
 ZONE_HOURS = {

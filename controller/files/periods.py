@@ -127,7 +127,8 @@ def _lengths_s(table: Table, times_s: Floats, stated_s: Floats) -> Floats:
     usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
     same = np.diff(steps_s) == 0
     steady = (np.append(same, False) | np.append(False, same)) & (steps_s <= HOUR_S)
-    regular = np.append((steps_s <= 1.5 * usual_s) | steady, False)
+    jump = np.append(False, steady[:-1] & (steps_s[1:] > 1.5 * steps_s[:-1]))
+    regular = np.append(((steps_s <= 1.5 * usual_s) & ~jump) | steady, False)
     latest = np.maximum.accumulate(np.where(regular, np.arange(len(times_s)), -1))
     inferred_s = np.append(steps_s, usual_s)[latest]
     return np.minimum(

@@ -39,7 +39,7 @@ def parse_rows(data: bytes, name: str) -> Rows:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "is an old or password-protected Excel file; save it as xlsx or CSV"
         raise InputError(name, Mistake("", cause))
-    text = decode_text(data, name)
+    text = re.sub(r"(?m)^```.*", "", decode_text(data, name))  # pasted from a chat or a wiki
     if text.lstrip().startswith("<"):
         raise InputError(name, Mistake("", "is HTML or XML, not CSV, xlsx or JSON"))
     if re.match(r"\s*(\{|\[\s*[{\]])", text):
@@ -50,15 +50,20 @@ def parse_rows(data: bytes, name: str) -> Rows:
 def _separator(text: str) -> str:
     if stated := re.match(r'"?sep=(.)', text):
         return stated[1]
-    lines = [
-        re.sub(r'"[^"]*"', "0", line) for line in text.split("\n", SAMPLE_LINES)[:-1] or [text]
+    lines = [line.replace('"', "")[:2000] for line in text.split("\n", SAMPLE_LINES)[:-1]]
+    # A mark inside names, as in "BZN|FI", splits every line too, but not into values.
+    counts = [
+        sum(sum(is_value(cell.strip()) for cell in line.split(mark)) > 1 for line in lines)
+        for mark in SEPARATORS
     ]
-    numbered = [line for line in lines if re.match(r"\W*\d", line)] or lines
-    counts = [sum(mark in line for line in numbered) for mark in SEPARATORS]
-    return next(m for m, n in zip(SEPARATORS, counts, strict=True) if n >= 0.6 * max(counts))
+    if not any(counts):
+        counts = [sum(mark in line for line in lines) for mark in SEPARATORS]
+    return next(m for m, n in zip(SEPARATORS, counts, strict=True) if n >= 0.3 * max(counts))
 
 
 def _csv_rows(text: str, name: str) -> Rows:
+    if not re.search(r'[\t;|"]|,\s', text) and re.search(r"\d  +[-\d]", text):
+        text = re.sub(r"(?<=\S)  +", "\t", text)  # columns lined up with spaces
     separator = _separator(text + "\n")
     if text.count(separator) + text.count("\n") > MAX_CELLS:
         raise InputError(name, Mistake("", f"has more than the limit of {MAX_CELLS:,} cells"))
@@ -143,7 +148,7 @@ def _json_rows(text: str, name: str) -> Rows:
     lists = dict(_fields(document)) if isinstance(document, dict) else {"": document}
     lists = {k: v for k, v in lists.items() if isinstance(v, list)}
     known = [lists[key] for key in NORD_POOL_LISTS if key in lists]
-    items = max(known or lists.values(), key=len, default=[])
+    items: list[Any] = max(known or lists.values(), key=len, default=[])
     records = [dict(_fields(item)) for item in items if isinstance(item, dict)]
     keys = list(dict.fromkeys(key for record in records for key in record))
     if len(keys) * len(records) > MAX_CELLS:

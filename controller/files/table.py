@@ -115,7 +115,7 @@ def _header_span(head: list[Row]) -> tuple[int, int]:
             break
     if not any(words) or (not any(words[:3]) and sum(map(is_value, head[0])) > 1):
         return 0, 0
-    top = max(range(len(words)), key=lambda index: (words[index], index))
+    top = head.index(head[max(range(len(words)), key=lambda index: (words[index], index))])
     first = top + 1
     while first < len(head) - 1 and not any(map(is_value, head[first])):
         first += 1

@@ -20,9 +20,10 @@ _PER = r"(?: ?/ ?| per |_per_|[_ p]?)"
 _M3 = r"(?:m\^?3|cbm|mc|cubic met(?:er|re)s?)"
 _LITRE = r"(?:l|lit(?:er|re)s?)"
 _CENTS = r"(?:c|ct|cts|(?:euro?)?cents?|¢|p|pence|[øöo]re|rp\.?|snt|gr|agorot)"
+_CENTS_PER_KWH = rf"{_CENTS}{_PER}kwh|(?:cents?|pence|[øö]re)\b[^|]*kwh|kwh[^|]*\b(?:cents?|pence|[øö]re|ct(?=\)))"
 PRICE = Quantity(
     {"per-MWh": 0.001, "per-kWh": 1.0, "cents-per-kWh": 0.01},
-    {"per-MWh": "mwh", "cents-per-kWh": rf"{_CENTS}(?:{_PER}| inc.* / ?)kwh", "per-kWh": "kwh"},
+    {"per-MWh": "mwh", "cents-per-kWh": _CENTS_PER_KWH, "per-kWh": "kwh"},
     r"price|preis|prix|prezzo|precio|pri[js]+|hinta|cena|(/|per.)[km]wh",
 )
 FLOW = Quantity(

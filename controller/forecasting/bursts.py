@@ -6,7 +6,7 @@ from controller.forecasting.zone_fit import DAYS_AHEAD, ZoneFit
 from controller.model.feeds import ForecastSettings
 from controller.model.series import HOUR_S
 
-BURST_SIGMAS = 4.0
+BURST_SIGMAS = 3.5
 CLEARING_HOURS = 2
 SETTLED_DAYS = 2  # before this, the forecast rests on a pattern that may be rough
 ROUGH_PATTERN_FACTOR = 1.5
@@ -42,11 +42,13 @@ class BurstWatch:
         self._before = fit
         if not fit.mean or not 0 <= day - fit.first_day < DAYS_AHEAD:
             return
-        excess = departure - float(fit.expected[day - fit.first_day, hour])
-        limit = max(self._settings.burst_percent / 100 * fit.mean, BURST_SIGMAS * fit.sigma)
+        excess = float(departure - fit.expected[day - fit.first_day, hour])
+        sigma = max(fit.sigma, fit.hour_sigmas[hour])
+        limit = max(self._settings.burst_percent / 100 * fit.mean, BURST_SIGMAS * sigma)
         if fit.learned_days < SETTLED_DAYS:
             limit *= ROUGH_PATTERN_FACTOR
         if excess > (limit / 2 if self.burst else limit):
+            # Unknown hours do not end a run, unless they outnumber it.
             stale = not self.burst and start_s > self._since_s + 2 * self._hours * HOUR_S
             if not self._hours or stale:
                 self._since_s, self._total_m3, self._hours = start_s, 0.0, 0

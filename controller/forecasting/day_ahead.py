@@ -12,11 +12,12 @@ from controller.model.series import Floats
 PROFILE_HALF_LIFE_DAYS = 42
 RECENT_HALF_LIVES_DAYS = (10.0, 3.0, 0.6)
 PATTERN_WEIGHT_DAYS = 0.3  # the site file's pattern counts as this much of a measured day
+EXTRAPOLATION_SHARE = 0.05
 SATURDAY = 5
-# Where a new zone starts, in the order of _features: pooled over ten districts' first year
+# Where a new zone starts, in the order of _features: rounded from a fit to ten districts' 2021
 # (Battle of Water Demand Forecasting, Alvisi et al. 2025).
 PRIOR = np.array([0.6, 1.0, 1.0, 0.8, 0.9, 0.2, 1.0, 0.6, 0.4, 0.0, 0.0, 0.2, 0.5])
-PRIOR_ROWS = 100
+PRIOR_ROWS = 30
 
 _HOURS = np.arange(24)
 _NEIGHBOURS = np.exp(-0.5 * ((_HOURS[:, None] - _HOURS) / 1.2) ** 2)
@@ -34,7 +35,7 @@ def _profiles(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """By weekday and by class (workday, Saturday, Sunday); each falls back on the coarser one."""
     every_day = sums.sum(axis=0) / (counts.sum(axis=0) + PATTERN_WEIGHT_DAYS)
     class_sums, class_counts = (np.tensordot(_SAME_CLASS, x, 1) for x in (sums, counts))
-    by_class = (class_sums + 0.1 * every_day) / (class_counts + 0.1)
+    by_class = (class_sums + 0.02 * every_day) / (class_counts + 0.02)
     return (sums + 0.5 * by_class) / (counts + 0.5), by_class
 
 
@@ -88,4 +89,7 @@ def expected_days(values: Floats, weekdays: np.ndarray, clock_days: Floats) -> F
     past = slice(1, len(values))  # the first day had nothing to go on
     targets = (values[past] - profile[past]).ravel()
     coefficients = regress(features[past].reshape(-1, len(PRIOR)), targets, PRIOR, PRIOR_ROWS)
-    return profile + features @ coefficients
+    # Never far outside what has been seen, or the pattern itself.
+    seen = np.append(values[np.isfinite(values)], 0.0)
+    slack = EXTRAPOLATION_SHARE * np.ptp(seen)
+    return np.clip(profile + features @ coefficients, seen.min() - slack, seen.max() + slack)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.forecasting.bursts import Burst, BurstWatch
+from controller.forecasting.bursts import SETTLED_DAYS, Burst, BurstWatch
 from controller.forecasting.hours import LEAST_COVER, days_and_hours, hour_start_s, hourly_means
 from controller.forecasting.site_fit import SiteFit
 from controller.forecasting.surges import SLOT_S, SLOTS_AN_HOUR, RecentErrors
@@ -41,7 +41,8 @@ class DemandModel:
         self._watches = [BurstWatch(site.forecast) for _ in self._names]
         self._completed: deque[DemandHour] = deque(maxlen=UNTAKEN_HOURS * len(self._names))
         self._recent = RecentErrors(len(self._names))
-        self._surge_hours = np.zeros(len(self._names))
+        self._surge_hours = np.zeros(len(self._names))  # in a row, on one side of the forecast
+        self._surge_sides = np.zeros(len(self._names))
         self._hour_s = self._seen_s = -np.inf  # the open hour's start; the last observation's end
         self._day = self._hour = 0
         self._carried = np.zeros((len(self._names), 2))
@@ -87,7 +88,7 @@ class DemandModel:
             if time_s >= self._hour_s + HOUR_S:
                 self._next_hour()
         if self._fit.catch_up(self._day):
-            self._expect_hour()
+            self._take_new_fit()
 
     def forecast(self, times_s: Floats) -> Floats:
         """Mean demand in m³/h, [reservoir, step], for steps that start about now."""
@@ -102,7 +103,7 @@ class DemandModel:
         days, hours = days_and_hours(middles_s, zone)
         observing = abs(times_s[0] - self._seen_s) < FORGET_AFTER_S
         if self._fit.ensure(self._day if observing else int(days[0])) and observing:
-            self._expect_hour()
+            self._take_new_fit()
         departures = self._fit.departures(days, hours)
         if observing:
             surges = self._recent.surges(self._carried.sum(axis=1), self._fit.means)
@@ -135,6 +136,15 @@ class DemandModel:
         self._fit.ensure(self._day)
         self._expect_hour()
 
+    def _take_new_fit(self) -> None:
+        """What the fit has now learned must not count as a surge as well."""
+        before = self._expected[:, 0]
+        self._expect_hour()
+        rises = self._expected[:, 0] - before
+        # A young fit changes shape as well as level, so earlier errors say nothing about it.
+        young = np.array([zone.learned_days < SETTLED_DAYS for zone in self._fit.zones])
+        self._recent.rebase(np.where(young & (rises != 0), np.nan, rises))
+
     def _expect_hour(self) -> None:
         expected = self._fit.departures(np.full(24, self._day), np.arange(24))
         self._expected = self._pattern + expected[:, self._hour, None]
@@ -142,11 +152,13 @@ class DemandModel:
         self._carried = carried_errors(errors, self._fit.sigmas, self._fit.persistence)
 
     def _close_hour(self) -> None:
-        errors, cover = self._recent.close_hour(self._fit.means)
+        errors, cover = self._recent.close_hour(self._fit.means, self._surge_hours < 2)
         expected, pattern = self._expected.mean(axis=1), self._pattern.mean(axis=1)
         forecast = expected + self._carried.sum(axis=1) * self._site.forecast.learn
         usual = np.maximum(ORDINARY_SIGMAS * self._fit.sigmas, 0.1 * self._fit.means)
-        self._surge_hours = np.where(np.abs(errors) > usual, self._surge_hours + 1, 0)
+        sides = np.sign(errors) * (np.abs(errors) > usual)
+        self._surge_hours = np.abs(sides) * (1 + self._surge_hours * (sides == self._surge_sides))
+        self._surge_sides = sides
         for row in np.flatnonzero(cover >= LEAST_COVER).tolist():
             mean_m3h = float(expected[row] + errors[row])
             self._fit.add_hour(row, self._day, self._hour, mean_m3h)

@@ -38,8 +38,7 @@ def forecast_after(history: Series, zone: ZoneInfo, holidays: Holidays, hours: i
 def _surge(errors: Floats, sigma: float) -> tuple[float, int]:
     """What the last three hours agree on beyond the usual error, and how long it has lasted."""
     last = np.nan_to_num(np.append(np.zeros(3), errors)[-3:])
-    surge = float(
-        significant(np.clip(median(last), *sorted([0, last[-1]])), ORDINARY_SIGMAS * sigma)
-    )
+    agreed = np.clip(median(last), min(0, last[-1]), max(0, last[-1]))
+    surge = float(significant(agreed, ORDINARY_SIGMAS * sigma))
     lapses = np.flatnonzero(errors[::-1] * surge <= surge**2 / 4)
     return surge, int(lapses[0]) if len(lapses) else len(errors)

@@ -17,7 +17,7 @@ OTHER_DAYS_WEIGHT = 0.03  # of a workday in a Sunday's estimate, and so on
 WEEKEND_WEIGHT = 0.4  # of a Saturday in a Sunday's
 # The last day's departure from its usual prices carries on, and so does its last hour's.
 DAY_CARRY, DAY_FADE_HOURS = 0.5, 72.0
-HOUR_CARRY, HOUR_FADE_HOURS = 0.8, 8.0
+HOUR_CARRY, HOUR_FADE_HOURS = 0.9, 20.0
 
 
 def estimate_prices(

@@ -30,15 +30,21 @@ def significant(values: Floats, noise: Floats | float) -> Floats:
 
 
 def regress(features: Floats, targets: Floats, prior: Floats, prior_rows: float) -> Floats:
-    """Coefficients with about the least absolute error, drawn to the prior while rows are few."""
+    """Coefficients with about the least absolute error, drawn to the prior while rows are few.
+
+    The pull grows with the targets' size, so that a feature which has so far been tiny cannot win
+    a huge coefficient by chance.
+    """
     known = np.isfinite(targets)
     features, targets = features[known], targets[known]
     coefficients = prior
     for _ in range(REWEIGHTINGS if len(targets) else 0):
         errors = np.abs(targets - features @ coefficients)
         weights = 1 / np.maximum(errors, errors.mean() / 2 + TINY)
-        weighted = features.T * (weights / weights.mean())
+        weights /= weights.mean()
+        weighted = features.T * weights
         normal = weighted @ features
-        pull = prior_rows * np.diag(normal) / len(targets) + TINY
-        coefficients = np.linalg.solve(normal + np.diag(pull), weighted @ targets + pull * prior)
+        pull = prior_rows * np.mean(weights * targets**2) + TINY * (np.trace(normal) + TINY)
+        normal += pull * np.eye(len(prior))
+        coefficients = np.linalg.solve(normal, weighted @ targets + pull * prior)
     return coefficients

@@ -7,7 +7,7 @@ import numpy as np
 from controller.forecasting.hours import by_day
 from controller.forecasting.zone_fit import DAYS_AHEAD, KEPT_DAYS, fit_zone, rows_for
 from controller.model.local_time import daily_steps
-from controller.model.series import HOUR_S, Floats
+from controller.model.series import DAY_S, Floats
 from controller.model.site import Site
 
 ZONES_AT_ONCE = 16  # midnight's fitting is spread over several calls, so that none is slow
@@ -18,7 +18,7 @@ class SiteFit:
     def __init__(self, site: Site) -> None:
         self._site = site
         profiles = [reservoir.demand_m3h for reservoir in site.reservoirs.values()]
-        self._patterns = daily_steps(profiles, ZoneInfo("UTC"), np.arange(25) * HOUR_S)
+        self._patterns = daily_steps(profiles, ZoneInfo("UTC"), np.linspace(0, DAY_S, 25))
         self._days: list[dict[int, Floats]] = [{} for _ in profiles]
         self.zones = [fit_zone({}, pattern, 0, site.holidays) for pattern in self._patterns]
         self._changed: set[int] = set()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.forecasting.robust import TINY, significant
+from controller.forecasting.robust import MEDIAN_PER_SIGMA, TINY, median, significant
 from controller.model.series import HOUR_S, Floats
 
 SLOT_S = 300.0
@@ -12,6 +12,14 @@ SURGE_SIGMAS = 2.5
 FIRST_NOISE_SHARES = np.array([0.08, 0.05, 0.04])  # of mean demand, for each window
 NOISE_MEMORY_HOURS = 48
 LARGEST_QUICK_SURGE = 2.0  # times mean demand; more must last half an hour to be believed
+
+
+def _scatter(slots: Floats) -> Floats:
+    """[zone, window]: the noise that the jumps between slots show, before any has been learned."""
+    jumps = np.abs(np.diff(slots))
+    # A mass balance's errors cancel between neighbours, so they shrink with a window's length.
+    sigmas = np.where(np.isfinite(jumps).sum(axis=1) >= 4, median(jumps) / MEDIAN_PER_SIGMA, 0)
+    return sigmas[:, None] / np.array(WINDOW_SLOTS)
 
 
 class RecentErrors:
@@ -32,13 +40,18 @@ class RecentErrors:
         self._totals[:, self._latest] += np.where(known, errors, 0) * seconds
         self._seconds[:, self._latest] += known * seconds
 
-    def close_hour(self, mean_demand: Floats) -> tuple[Floats, Floats]:
-        """The hour's mean error, and the share of the hour that was measured."""
+    def rebase(self, rises: Floats) -> None:
+        """The forecast has risen by this much; NaN forgets a zone's errors."""
+        self._totals -= np.nan_to_num(rises)[:, None] * self._seconds
+        self._totals[np.isnan(rises)] = self._seconds[np.isnan(rises)] = 0
+
+    def close_hour(self, mean_demand: Floats, calm: np.ndarray) -> tuple[Floats, Floats]:
+        """The hour's mean error, and the share of it that was measured. Calm zones teach noise."""
         totals, seconds = self._totals[:, -SLOTS_AN_HOUR:], self._seconds[:, -SLOTS_AN_HOUR:]
         cover = seconds.sum(axis=1) / HOUR_S
         errors = totals.sum(axis=1) / np.maximum(seconds.sum(axis=1), TINY)
         self._latest = self._totals.shape[1] - 1
-        self._learn_noise(mean_demand)
+        self._learn_noise(mean_demand, calm)
         for values in (self._totals, self._seconds):
             values[:, :-SLOTS_AN_HOUR] = values[:, SLOTS_AN_HOUR:]
             values[:, -SLOTS_AN_HOUR:] = 0
@@ -47,21 +60,17 @@ class RecentErrors:
 
     def surges(self, explained: Floats, mean_demand: Floats) -> Floats:
         """The present error beyond `explained`, where it stands out from the noise."""
-        means = self._window_means() - explained[:, None]
-        noise = self._noise_now(mean_demand)
+        seconds = self._seconds[:, : self._latest + 1]
+        slots = self._totals[:, : self._latest + 1] / np.where(seconds > 0, seconds, np.nan)
+        noise = np.maximum(self._noise_now(mean_demand), _scatter(slots))
+        slots = np.nan_to_num(slots[:, -6:] - explained[:, None])
         # The median of the last three slots outvotes one wild reading, and a level's glitch too.
-        slots = slice(self._latest - 2, self._latest + 1)
-        voted = np.sort(self._totals[:, slots] / np.maximum(self._seconds[:, slots], TINY))[:, 1]
-        voted -= explained
+        voted = np.sort(slots[:, -3:])[:, 1:2]
         reach = 2 * noise[:, :1]
-        means = np.clip(np.nan_to_num(means), voted[:, None] - reach, voted[:, None] + reach)
-        found = significant(means, SURGE_SIGMAS * noise)
-        surges = np.take_along_axis(found, np.abs(found).argmax(axis=1)[:, None], axis=1)[:, 0]
-        longer = slice(self._latest - 5, self._latest + 1)
-        lasted = (np.abs(self._totals[:, longer]) / np.maximum(self._seconds[:, longer], TINY)).min(
-            1
-        )
-        limit = np.maximum(LARGEST_QUICK_SURGE * mean_demand, lasted)
+        means = np.nan_to_num(self._window_means() - explained[:, None])
+        found = significant(np.clip(means, voted - reach, voted + reach), SURGE_SIGMAS * noise)
+        surges = found[np.arange(len(found)), np.abs(found).argmax(axis=1)]
+        limit = np.maximum(LARGEST_QUICK_SURGE * mean_demand, np.abs(slots).min(axis=1))
         return np.clip(surges, -limit, limit)
 
     def _window_means(self) -> Floats:
@@ -75,10 +84,10 @@ class RecentErrors:
         first = mean_demand[:, None] * FIRST_NOISE_SHARES
         return np.where(self._noise_hours > 0, np.maximum(self._noise, first / 8), first)
 
-    def _learn_noise(self, mean_demand: Floats) -> None:
+    def _learn_noise(self, mean_demand: Floats, calm: np.ndarray) -> None:
         sizes = 1.25 * np.abs(self._window_means())  # mean |error| to standard deviation
         noise = self._noise_now(mean_demand)
-        measured = np.isfinite(sizes[:, 1:2])
+        measured = np.isfinite(sizes[:, 1:2]) & calm[:, None]
         self._noise_hours += measured
         # Clipped, so that a surge does not soon pass for noise.
         change = np.nan_to_num(np.minimum(sizes, 3 * noise + TINY) - noise) * measured

@@ -9,7 +9,7 @@ FADE_HOURS = np.array([2.0, 12.0])
 TRAINING_LEADS_HOURS = np.array([1, 2, 4, 8, 14])
 # [last hour's error, today's mean error] × [quick fade, slow fade]
 PRIOR = np.array([0.45, 0.0, -0.3, 0.6])
-PRIOR_ROWS = 200
+PRIOR_ROWS = 100
 ORDINARY_SIGMAS = 3.0  # the regression has seen errors up to about this size
 SURGE_HOURS = 4.0
 

@@ -32,6 +32,7 @@ class ZoneFit:
     mean: float  # of the size of demand
     lowest: float  # below 0 only where there is an uncontrolled inflow
     sigma: float  # of one hour's error; 0 until measured
+    hour_sigmas: Floats  # the same for each hour of the clock
     margin: float  # demand × hours
     unlearned: Floats  # by hour of the last days: what was set aside as a spike or a burst
 
@@ -64,13 +65,15 @@ def fit_zone(
     nothing = np.zeros((DAYS_AHEAD + 7, 24))
     if not past:
         mean, lowest = np.abs(pattern).mean(), min(0, pattern.min())
-        return ZoneFit(today, nothing, PRIOR.reshape(2, 2), 0, mean, lowest, 0, 0, np.zeros(0))
+        return ZoneFit(
+            today, nothing, PRIOR.reshape(2, 2), 0, mean, lowest, 0, nothing[0], 0, np.zeros(0)
+        )
     days = np.array([*past, *range(today, today + DAYS_AHEAD)])
     weekdays = np.append(weekdays_of(days, holidays), np.arange(7))
     clock_days = np.minimum(np.diff(days, prepend=days[0]), LONGEST_GAP_DAYS).cumsum() * 1.0
     clock_days = np.append(clock_days, np.full(7, clock_days[-1]))
     raw = np.array([demand_by_day[day] for day in past])
-    demand = without_outliers(raw, weekdays[: len(past)])
+    demand = without_outliers(raw, weekdays[: len(past)], pattern)
     expected = np.zeros((len(weekdays), 24))
     # With no pattern to start from, the zone's own level stands in for it.
     level = 0.0 if pattern.any() else float(np.nanmedian(raw[:7]))
@@ -87,6 +90,7 @@ def fit_zone(
         mean=float(np.abs(pattern + ahead[-7:]).mean()),
         lowest=min(0.0, float(np.nanquantile(raw[-ERROR_DAYS:], 0.02)), float(pattern.min())),
         sigma=spread(errors),
+        hour_sigmas=np.sqrt(np.nansum(errors**2, 0) / np.maximum(np.isfinite(errors).sum(0), 7)),
         margin=_margin(errors.ravel()),
         unlearned=unlearned[days[: len(past)] >= today - 4].ravel(),
     )
