@@ -8,6 +8,7 @@ import numpy as np
 from controller.model.plan import Plan
 from controller.model.site import Site
 from controller.model.situation import Situation, expected_situation
+from controller.model.tariff import Meter
 
 START_S = 1_768_478_400.0  # 2026-01-15 12:00 UTC
 HOURS = np.arange(24)
@@ -73,6 +74,22 @@ def sampled_site(seed: int) -> Site:
     """3 to 50 reservoirs: a tree for an even seed, with parallel feeds for an odd one."""
     reservoirs = int(np.random.default_rng(seed).integers(3, 51))
     return random_site(seed, reservoirs, parallel_share=0.3 * (seed % 2))
+
+
+def with_meter(site: Site, seed: int) -> Site:
+    """The first station and half of the others share a meter with a cap and a peak charge."""
+    random = np.random.default_rng(seed)
+    names = tuple(name for name in site.stations if name == "P0" or random.random() < 0.5)
+    stations = [site.stations[name] for name in names]
+    flat_out = [(s.power_kw, s.capacity_m3h[0]) for s in stations if s.power_kw]
+    flat_out_kw = sum((curve.a[0] * flow + curve.b[0]) * flow for curve, flow in flat_out)
+    meter = Meter(
+        stations=names,
+        max_kw=(float(flat_out_kw * random.uniform(0.7, 0.9)),),
+        peak_price_per_kw=float(10 ** random.uniform(-1.5, 1)),
+        peak_floor_kw=float(flat_out_kw * random.uniform(0, 0.4)),
+    )
+    return site.model_copy(update={"meters": {"M": meter}})
 
 
 def disturbed(site: Site, now_s: float, seed: int, previous: Plan | None = None) -> Situation:

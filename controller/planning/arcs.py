@@ -88,7 +88,7 @@ def solve_arcs(
     except (RuntimeError, ValueError, MemoryError):
         return None
     # Short of full accuracy, an answer that balances is still a plan, and the bound judges it.
-    usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-7
+    usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-5
     if not (status == piqp.PIQP_SOLVED or usable) or not np.isfinite(result.x).all():
         return None
     shares = np.where(result.x < SPECK, 0.0, np.where(result.x > 1 - SPECK, 1.0, result.x))
@@ -114,6 +114,11 @@ def node_grid(reservoirs: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """[reservoir, step]: each node, and the node that its stored water goes to."""
     nodes = np.arange(reservoirs * steps).reshape(reservoirs, steps)
     return nodes, np.column_stack([nodes[:, 1:], np.full(reservoirs, OUTSIDE)])
+
+
+def pooled_nodes(watched: np.ndarray) -> np.ndarray:
+    """[reservoir, step]: one node for all the steps up to each watched boundary."""
+    return (np.cumsum(watched) - watched.ravel()).reshape(watched.shape)
 
 
 def balance_matrix(tails: np.ndarray, heads: np.ndarray, nodes: int) -> sparse.csc_matrix:

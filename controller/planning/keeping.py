@@ -25,7 +25,7 @@ def kept_schedule(problem: Problem, best: Solution, past: Past, allowance: float
     They meet the same limits and ending as the best, so storage cannot drift, and what earlier
     keeping lost counts against the allowance, so losses cannot pile up.
     """
-    running_m3h = np.where(problem.imposed_m3h > 0, 0.0, past.flows_m3h)
+    running_m3h = np.where(problem.imposed_m3h > 0, 0.0, past.running_m3h)
     flows_m3h = np.minimum(running_m3h, problem.max_m3h)
     discrete = discrete_stations(problem)
     if len(discrete):

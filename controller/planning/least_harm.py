@@ -19,6 +19,8 @@ MARGIN_USED = 1.0
 ROLLING_ENDING_MISSED = 0.005
 # A limit is met at each boundary, however short the steps beside it.
 LEAST_SHARE_OF_PLAN = 0.005
+# In m³ or kW: an interior-point method needs a widened limit to leave it some interior.
+SLACK = 0.003
 
 
 def plainly_impossible(problem: Problem) -> bool:
@@ -59,12 +61,18 @@ def least_harm(
 def admitting(problem: Problem, flows_m3h: Floats) -> tuple[Problem, Floats]:
     """The problem widened to admit these flows. What an empty reservoir lacks goes unserved."""
     problem = replace(problem, demand_m3h=problem.demand_m3h - problem.lacking_m3h(flows_m3h))
-    problem = problem.widened(problem.volumes_m3(flows_m3h))
+    volumes_m3 = problem.volumes_m3(flows_m3h)
+    short, over = (
+        volumes_m3 < problem.min_m3 - SLACK / 1000,
+        volumes_m3 > problem.max_m3 + SLACK / 1000,
+    )
+    problem = problem.widened(volumes_m3 - SLACK * short).widened(volumes_m3 + SLACK * over)
     if problem.meters:
         load, standing_kw = problem.power.load_curve(problem.max_m3h, above=True)
         power_kw = load.at(flows_m3h) + standing_kw + problem.power.drawn_kw(problem.imposed_m3h)
         meters = [
-            replace(m, max_kw=np.maximum(m.max_kw, m.load_kw(power_kw))) for m in problem.meters
+            replace(m, max_kw=np.maximum(m.max_kw, m.load_kw(power_kw) + SLACK))
+            for m in problem.meters
         ]
         problem = replace(problem, meters=tuple(meters))
     return problem, flows_m3h

@@ -32,6 +32,7 @@ class Effort:
     horizon_steps: int
     seconds_left: SecondsLeft
     past: Past | None = None
+    foreseen_values: Floats | None = None
 
     def tolerance(self, problem: Problem, flows_m3h: Floats) -> float:
         return self.gap * problem.turnover(flows_m3h, self.horizon_steps)
@@ -109,14 +110,16 @@ def _attempts(
     """From the cheapest to try to the surest."""
     start = unpriced(problem, repaired(problem, flows_m3h), "po")
     if effort.past:
-        start = start._replace(water_values=effort.past.water_values)
+        yield start._replace(water_values=effort.past.water_values)
+    if effort.foreseen_values is not None:
+        start = start._replace(water_values=effort.foreseen_values)
     yield start
     sweeps = 0
     if effort.past and not problem.meters:
         gap = problem.convex_objective(start.flows_m3h) - lower_bound(problem, *start[1:3])
         if 0 <= gap <= PO_REACH * effort.tolerance(problem, start.flows_m3h):
             trajectory, sweeps = Trajectory(problem, start.flows_m3h), 1
-            retime_routes(trajectory, 1, effort.seconds_left)
+            retime_routes(trajectory, slice(1), effort.seconds_left)
             yield start._replace(flows_m3h=trajectory.flows_m3h, sweeps=sweeps)
         if problem.demand_m3h.size >= LEAST_CELLS_TO_NARROW:
             for solution in narrowed_solutions(problem, start.flows_m3h, effort.past):

@@ -14,8 +14,9 @@ from controller.planning.keeping import kept_schedule
 from controller.planning.least_harm import ENDING_MISSED, ROLLING_ENDING_MISSED
 from controller.planning.methods import Effort
 from controller.planning.past import recall, remember
+from controller.planning.prediction import predicted
 from controller.planning.pumps.stage import schedule_runs
-from controller.planning.repair import following, level_flows
+from controller.planning.repair import level_flows
 from controller.planning.report import flow_plan, judged, plan_bound, plan_cost
 from controller.planning.search import on_points, with_open_ending
 from controller.planning.solving import solve
@@ -37,7 +38,11 @@ def make_plan(
     )
     ending_harm = ROLLING_ENDING_MISSED if situation.rolling else ENDING_MISSED
     harm = None if site.horizon.ending == "salvage" else ending_harm
-    start_m3h = following(asked, past.flows_m3h, past.filling_m3h) if past else level_flows(asked)
+    if past:
+        start_m3h, water_values = predicted(asked, past)
+        effort = replace(effort, foreseen_values=water_values)
+    else:
+        start_m3h = level_flows(asked)
     problem, solution = solve(asked, start_m3h, effort, harm)
     if len(discrete_stations(problem)):
         problem, solution = on_points(problem, solution, effort, harm)
@@ -45,10 +50,10 @@ def make_plan(
     if past and site.planner.keep_percent and not site.pumps:
         allowance = site.planner.keep_percent / 100 * problem.turnover(solution.flows_m3h, steps)
         kept = kept_schedule(problem, solution, past, allowance)
-    if kept:
-        solution = solution._replace(flows_m3h=kept.flows_m3h)
-    losses = kept.losses if kept else np.zeros_like(problem.hours)
-    memory = remember(problem, solution, past.forgone if past else 0.0, losses)
+    running_m3h, losses = kept or (solution.flows_m3h, np.zeros_like(problem.hours))
+    forgone = np.cumsum(np.append(past.forgone if past else 0.0, losses))
+    memory = remember(problem, solution, running_m3h, forgone)
+    solution = solution._replace(flows_m3h=running_m3h)
     horizon = problem.cropped(steps, solution.flows_m3h)
     plan = flow_plan(site, situation, asked, horizon, solution)
     plan = judged(site, situation, asked, horizon, replace(plan, kept=bool(kept), memory=memory))

@@ -18,12 +18,19 @@ MOST_BATCHES_A_FAMILY = 4  # long routes crowd the trunk mains; the most promisi
 # Searches for cycles, from coarse and short to fine and long: their coarseness and most arcs.
 SEARCHES = ((0.1, 12), (0.03, 24), (0.01, 24), (0.003, 30), (0.0003, 60))
 MOST_SEARCHES = 20
-SETTLED = 1e-5
+# A sweep's saving, as a share of the cost, below which it tries longer moves, and ends.
+STALLED, SETTLED = 1e-4, 1e-5
 
 
 def sweep(trajectory: Trajectory, seconds_left: SecondsLeft = no_deadline) -> None:
-    """`po`: re-time routes from the shortest to the longest, then look for longer cycles."""
-    retime_routes(trajectory, None, seconds_left)
+    """`po`: re-time each station; once that stalls, longer routes too, and then any cycle."""
+    problem = trajectory.problem
+    before = problem.convex_objective(trajectory.flows_m3h)
+    retime_routes(trajectory, slice(1), seconds_left)
+    saving = before - problem.convex_objective(trajectory.flows_m3h)
+    if saving > STALLED * problem.turnover(trajectory.flows_m3h):
+        return
+    retime_routes(trajectory, slice(1, None), seconds_left)
     worthwhile = SETTLED * trajectory.problem.turnover(trajectory.flows_m3h)
     for coarseness, hops in SEARCHES:
         for _ in range(MOST_SEARCHES):
@@ -31,10 +38,10 @@ def sweep(trajectory: Trajectory, seconds_left: SecondsLeft = no_deadline) -> No
                 break
 
 
-def retime_routes(trajectory: Trajectory, families: int | None, seconds_left: SecondsLeft) -> None:
-    """Each route that has a move worth making, in the first families or in all."""
+def retime_routes(trajectory: Trajectory, lengths: slice, seconds_left: SecondsLeft) -> None:
+    """Each route that has a move worth making, in the families of these lengths."""
     source = len(trajectory.problem.initial_m3)
-    for family in route_families(links_of(trajectory.problem), source)[:families]:
+    for family in route_families(links_of(trajectory.problem), source)[lengths]:
         promises = promise(trajectory, family)
         best = np.argsort(-promises, kind="stable")[: np.count_nonzero(promises)]
         most = MOST_BATCHES_A_FAMILY if family.signs.shape[1] > 1 else None
@@ -59,7 +66,7 @@ def sweep_1989(trajectory: Trajectory, seconds_left: SecondsLeft = no_deadline) 
 
 
 # Each method's sweep, the share of the cost below which a sweep's saving ends it, and its most.
-SWEEPS = {"po": (sweep, SETTLED, 200), "po-1989": (sweep_1989, 1e-7, 5000)}
+SWEEPS = {"po": (sweep, SETTLED, 500), "po-1989": (sweep_1989, 1e-7, 5000)}
 
 
 def optimise(

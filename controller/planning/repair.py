@@ -31,26 +31,18 @@ def feeds(links: Links, source: int) -> tuple[Routes, ...]:
     return tuple(batches)
 
 
-def following(problem: Problem, flows_m3h: Floats, filling_m3h: Floats) -> Floats:
-    """The flows changed so that each reservoir fills at this rate, as far as capacity allows."""
-    flows_m3h = np.clip(flows_m3h, 0.0, problem.max_m3h)
-    wanted_m3h = filling_m3h + problem.demand_m3h - problem.net_m3h(flows_m3h)
-    wanted_m3h = np.vstack([wanted_m3h, np.zeros(len(problem.hours))])
-    for batch in feeds(links_of(problem), len(problem.initial_m3)):
-        stations = batch.stations[:, 0]
-        before_m3h = flows_m3h[stations]
-        after_m3h = np.maximum(before_m3h + wanted_m3h[batch.takers], 0.0)
-        flows_m3h[stations] = after_m3h = np.minimum(after_m3h, problem.max_m3h[stations])
-        wanted_m3h[batch.takers] -= after_m3h - before_m3h
-        np.add.at(wanted_m3h, batch.givers, after_m3h - before_m3h)
-    return flows_m3h
-
-
 def level_flows(problem: Problem) -> Floats:
     """A cold start: pump what is consumed, and move evenly to the final volumes."""
     final_m3 = np.clip(problem.initial_m3, problem.min_m3[:, -1], problem.max_m3[:, -1])
     filling_m3h = (final_m3 - problem.initial_m3)[:, None] / problem.hours.sum()
-    return following(problem, np.zeros_like(problem.max_m3h), filling_m3h)
+    wanted_m3h = np.vstack([filling_m3h + problem.demand_m3h, np.zeros(len(problem.hours))])
+    flows_m3h = np.zeros_like(problem.max_m3h)
+    for batch in feeds(links_of(problem), len(problem.initial_m3)):
+        stations = batch.stations[:, 0]
+        flows_m3h[stations] = np.clip(wanted_m3h[batch.takers], 0.0, problem.max_m3h[stations])
+        wanted_m3h[batch.takers] -= flows_m3h[stations]
+        np.add.at(wanted_m3h, batch.givers, flows_m3h[stations])
+    return flows_m3h
 
 
 def repaired(problem: Problem, flows_m3h: Floats) -> Floats:

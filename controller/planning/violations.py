@@ -90,7 +90,8 @@ def power_violations(site: Site, asked: Problem, plan: Plan) -> list[Violation]:
             imposed = asked.imposed_m3h[meter.stations, worst].any()
             text = (
                 f"Meter {meter.name} draws up to {_number(over_kw[worst])} kW more than its cap of "
-                f"{_number(max_kw[worst])} kW from {_clock(site, start_s)} to {_clock(site, end_s)}. "
+                f"{_number(max_kw[worst])} kW from {_clock(site, start_s)} "
+                f"to {_clock(site, end_s)}. "
             ) + (
                 "A station on it is under local control." if imposed else "Supply needs that power."
             )
@@ -116,8 +117,8 @@ def _spell_text(
     extent = f", by up to {_number(amounts_m3[0])} m³" if amounts_m3[0] > NOTICED_M3 else ""
     if start_s <= plan.times_s[0]:
         return f"{name} is {limit} now, and stays there until {until}{extent}."
-    verb = "runs short: it is" if short else "overfills: it is"
-    return f"{name} {verb} {limit if extent else 'empty'} from {_clock(site, start_s)} to {until}{extent}."
+    verb, state = "runs short" if short else "overfills", limit if extent else "empty"
+    return f"{name} {verb}: it is {state} from {_clock(site, start_s)} to {until}{extent}."
 
 
 def _unserved_text(site: Site, plan: Plan, row: int, lost_m3: Floats) -> str:
@@ -127,7 +128,8 @@ def _unserved_text(site: Site, plan: Plan, row: int, lost_m3: Floats) -> str:
     start_s, end_s = plan.times_s[step : step + 2]
     left_m3 = plan.volumes_m3[row, step]
     empty_s = start_s + (end_s - start_s) * left_m3 / (left_m3 + lost_m3[step])
-    return f" It is empty at {_clock(site, empty_s)}, and {_number(lost_m3.sum())} m³ of demand goes unserved."
+    lost = _number(lost_m3.sum())
+    return f" It is empty at {_clock(site, empty_s)}, and {lost} m³ of demand goes unserved."
 
 
 def _spells(flags: np.ndarray) -> Iterator[tuple[int, int]]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.model.series import Floats
-from controller.planning.arcs import OUTSIDE, arcs_where, solve_arcs
+from controller.planning.arcs import OUTSIDE, arcs_where, pooled_nodes, solve_arcs
 from controller.planning.bound import lifts_per_m3
 from controller.planning.past import Past
 from controller.planning.problem import Problem, Solution
@@ -51,7 +51,7 @@ def _near_limits(problem: Problem, volumes_m3: Floats, share: float) -> np.ndarr
 def _solve(
     problem: Problem, fixed_m3h: Floats, free: np.ndarray, watched: np.ndarray
 ) -> Solution | None:
-    pools = (np.cumsum(watched) - watched.ravel()).reshape(watched.shape)
+    pools = pooled_nodes(watched)
     later = pools + 1
     later[:, -1] = OUTSIDE
     per_m3 = np.zeros_like(problem.demand_m3h)
