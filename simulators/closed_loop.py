@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from controller.control.controller import Controller, Decision
+from controller.control.replanning import PlanRequest
 from controller.model.plan import Plan
 from controller.model.site import Site
 from controller.model.situation import Situation
@@ -27,6 +28,7 @@ class ClosedLoop:
 
     def __init__(self, controller: Controller, plant: Plant, planner: Planner = solve) -> None:
         self.controller, self.plant, self.planner = controller, plant, planner
+        self.clock_error_s = 0.0  # of the controller's wall clock
         self._timer = self._timer_period()
 
     def _timer_period(self) -> float:
@@ -40,12 +42,15 @@ class ClosedLoop:
         if self._timer != (period := self._timer_period()):
             self._timer = period
             controller.replan()
-        decision = controller.poll(plant.read(), plant.now_s)
+        decision = controller.poll(plant.read(), plant.now_s + self.clock_error_s, plant.now_s)
         controller.note_refusals(plant.write(decision.writes.values))
-        if request := decision.request:
-            controller.accept(request, self.planner(controller.site, request.situation))
+        if decision.request:
+            self.answer(decision.request)
         plant.advance(controller.site.control.poll_seconds)
         return decision
+
+    def answer(self, request: PlanRequest) -> None:
+        self.controller.accept(request, self.planner(self.controller.site, request.situation))
 
     def run(self, seconds: float) -> None:
         end_s = self.plant.now_s + seconds

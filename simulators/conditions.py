@@ -76,7 +76,7 @@ class Demand:
         elapsed_s = middles_s - self._start_s
         for event in self._script.events:
             if event.kind in ("surge", "burst"):
-                zones = [event.target in ("", name) for name in rows]
+                zones = np.array([event.target in ("", name) for name in rows])
                 cells = np.ix_(zones, (elapsed_s >= event.at_s) & (elapsed_s < event.end_s))
                 change = np.multiply if event.kind == "surge" else np.add
                 demand_m3h[cells] = change(demand_m3h[cells], event.amount)

@@ -1,5 +1,6 @@
 """A PLC's points, bound to their nodes on one connection."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from asyncua import ua
@@ -9,6 +10,7 @@ from controller.plc.connection import Connection, read_request
 from controller.plc.problems import is_good, status_problem
 from controller.plc.values import Variable, decode, encode, tag_problem
 
+REMEMBERED_BEATS = 32  # a gateway may show a write many polls late
 _CHANGED = {
     ua.StatusCodes.BadTypeMismatch,
     ua.StatusCodes.BadNotWritable,
@@ -29,7 +31,8 @@ class Bindings:
         self._points = {point.signal: point for point in points}
         self._variables: dict[Signal, Variable] = {}
         self._polled: dict[Signal, ua.ReadValueId] = {}
-        self._heartbeat: tuple[float, float] | None = None  # as the tag holds it, and as meant
+        # What a narrow heartbeat tag holds, and the count that it stands for.
+        self._beats: deque[tuple[float, float]] = deque(maxlen=REMEMBERED_BEATS)
         self.problems: dict[Signal, str] = {}
         self.doubted = set(self._points)  # to be described before they are next relied on
 
@@ -57,11 +60,9 @@ class Bindings:
                     readings[signal] = Reading(None, self._variables[signal].problem)
             elif self._variables[signal].problem:
                 self.doubted.add(signal)  # it has appeared since it was described
-            elif signal.kind == "heartbeat" and self._heartbeat:
-                held, meant = self._heartbeat
-                readings[signal] = (
-                    reading._replace(value=meant) if reading.value == held else reading
-                )
+            elif signal.kind == "heartbeat":
+                count = dict(self._beats).get(reading.value, reading.value)
+                readings[signal] = reading._replace(value=count)
         return readings
 
     async def write(self, commands: Commands) -> dict[Signal, str]:
@@ -80,7 +81,7 @@ class Bindings:
                     self.doubted.add(signal)
             elif signal.kind == "heartbeat":
                 held = self._points[signal].tag.from_raw(variants[signal].Value)
-                self._heartbeat = held, float(commands[signal])
+                self._beats.append((held, float(commands[signal])))
         return failed
 
     def _variant(self, signal: Signal, value: float) -> ua.Variant:

@@ -30,6 +30,11 @@ def secured(folder, **keys):
     }
 
 
+def x509_user(pki, name):
+    user = {"user_certificate": pki / f"{name}.pem", "user_private_key": pki / f"{name}.key"}
+    return user | {"username": None, "password_file": None}
+
+
 def certificate_in(path):
     return parse_certificates(path.read_bytes())[0]
 

@@ -9,16 +9,11 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from controller.plc import handshake
 from controller.plc.certificates import thumbprint
 from controller.plc.link import PlcLink
-from tests.plc.pki import PASSWORD, certificate_in, reissued, secured
+from tests.plc.pki import PASSWORD, certificate_in, reissued, secured, x509_user
 from tests.plc.rig import good_read, linked, refusal, served, url, with_plc
 from tests.simulators.sites import LEVEL, SETPOINT, one_tank
 
 POLICIES = ["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"]
-
-
-def x509_user(pki, name):
-    user = {"user_certificate": pki / f"{name}.pem", "user_private_key": pki / f"{name}.key"}
-    return user | {"username": None, "password_file": None}
 
 
 @pytest.mark.parametrize("policy", POLICIES)
