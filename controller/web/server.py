@@ -1,36 +1,133 @@
-"""Serves /metrics and /healthz from a thread of its own."""
+"""The HTTP server. It has a thread of its own, and sees the daemon only through snapshots."""
 
+import asyncio
+import ipaddress
+import logging
+import os
+import socket
 import threading
-from collections.abc import Callable
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import suppress
 from typing import Self
+from urllib.parse import urlsplit
 
-from controller.model.status import Snapshot
+import structlog
+from aiohttp import web
+
+from controller.web.answers import Answer, Answers, Latest, RenderMetrics, plain
+from controller.web.gate import Gate
+from controller.web.pacing import PacedSelector
+from controller.web.trends_document import Selection
+
+log = structlog.get_logger()
+ACCEPTS_A_TURN = 8  # few, so that a connection is read before later ones can push it out
+WAITING_CONNECTIONS = 512
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Allow": "GET, HEAD",
+    "Server": "pumpwright",
+}
 
 
 class WebServer:
+    """A context manager. Port 0 picks a free one; `url` says which."""
+
     def __init__(
-        self,
-        address: tuple[str, int],
-        latest: Callable[[], Snapshot | None],
-        render_metrics: Callable[[Snapshot | None], bytes],
+        self, address: tuple[str, int], latest: Latest, render_metrics: RenderMetrics
     ) -> None:
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self) -> None:
-                self.send_response(200 if latest() else 503)
-                self.end_headers()
-                self.wfile.write(render_metrics(latest()) if self.path == "/metrics" else b"ok")
-
-            def log_message(self, *_: object) -> None:
-                pass
-
-        self._server = ThreadingHTTPServer(address, Handler)
-        self.url = f"http://{address[0]}:{self._server.server_address[1]}/"
+        self._answers = Answers(latest, render_metrics)
+        self._listener = _listen(*address)
+        host, port = self._listener.getsockname()[:2]
+        self.url = f"http://{_authority(host, port)}/"
+        self._loopback = ipaddress.ip_address(host).is_loopback
+        self._names = {"localhost", address[0].lower()}
+        self._failures: set[tuple[str, type]] = set()
+        self._stopping = asyncio.Event()
+        self._thread = threading.Thread(target=self._run, name="web", daemon=True)
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
+        self._selector = PacedSelector()
+        self._loop = asyncio.SelectorEventLoop(self._selector)
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._server.shutdown()
-        self._server.server_close()
+        self._loop.call_soon_threadsafe(self._stopping.set)
+        self._thread.join()
+
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._serve())
+
+    async def _serve(self) -> None:
+        # aiohttp logs a traceback for each malformed request, which would let anyone fill the log.
+        silent = logging.Logger(__name__, logging.CRITICAL)
+        gate = Gate(
+            web.Server(
+                self._handle,
+                access_log=None,
+                logger=silent,
+                auto_decompress=False,
+                lingering_time=0,
+                handler_cancellation=True,
+            )
+        )
+        server = await self._loop.create_server(gate, sock=self._listener, backlog=ACCEPTS_A_TURN)
+        self._listener.listen(WAITING_CONNECTIONS)
+        await self._stopping.wait()
+        self._loop.remove_reader(self._listener)
+        for _ in range(3):
+            await asyncio.sleep(0)  # those just accepted reach the gate
+        gate.drop_all()
+        server.close()
+
+    async def _handle(self, request: web.BaseRequest) -> web.Response:
+        self._selector.pace()
+        answer = self._answer(request)
+        headers, body = HEADERS | {"Content-Type": answer.content_type}, answer.body
+        if answer.gzipped and "gzip" in request.headers.get("Accept-Encoding", ""):
+            headers["Content-Encoding"], body = "gzip", answer.gzipped
+        response = web.Response(status=answer.status, body=body, headers=headers)
+        response.force_close()  # one request a connection, so the gate's bounds are a request's
+        return response
+
+    def _answer(self, request: web.BaseRequest) -> Answer:
+        if request.method not in ("GET", "HEAD"):
+            return plain(405, "this server is read-only")
+        if not self._is_our_name(request.headers.get("Host", "localhost")):
+            return plain(421, f"ask for this server by its address, {self.url}")
+        names = (dict.fromkeys(request.query.getall(key, [])) for key in ("reservoir", "station"))
+        try:
+            return self._answers.to(request.path, Selection(*map(tuple, names)))
+        except Exception as error:
+            if (failure := (request.path, type(error))) not in self._failures:
+                self._failures.add(failure)
+                log.exception("the page failed; control goes on", path=request.path)
+            return plain(500, "this could not be rendered; the daemon's log says why")
+
+    def _is_our_name(self, authority: str) -> bool:
+        """On loopback, a foreign name is a web site that has pointed its own DNS here."""
+        with suppress(ValueError):
+            host = urlsplit(f"//{authority}").hostname or ""
+            return not self._loopback or host in self._names or bool(ipaddress.ip_address(host))
+        return not self._loopback
+
+
+def _authority(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        address = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0][4]
+        return socket.create_server(address, family=family, backlog=WAITING_CONNECTIONS)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise OSError(f"cannot listen on {_authority(host, port)} (http.listen): {cause}") from None

@@ -1,0 +1,72 @@
+"""Bounds on connections: how many, how long, and how much each may send."""
+
+import asyncio
+from collections.abc import Callable
+from typing import cast
+
+MOST_CONNECTIONS = 128
+MOST_REQUEST_BYTES = 32_768
+LIFETIME_S = 15.0
+_TOO_LARGE = b"HTTP/1.1 431 Request Too Large\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+
+
+class Gate:
+    """A protocol factory. When it is full the oldest goes, so idlers cannot lock anyone out."""
+
+    def __init__(self, http: Callable[[], asyncio.Protocol]) -> None:
+        self._http = http
+        self._deadlines: dict[asyncio.Transport, asyncio.TimerHandle] = {}  # oldest first
+
+    def __call__(self) -> asyncio.Protocol:
+        return _Connection(self, self._http())
+
+    def admit(self, transport: asyncio.Transport) -> None:
+        if len(self._deadlines) >= MOST_CONNECTIONS:
+            self.drop(next(iter(self._deadlines)))
+        loop = asyncio.get_running_loop()
+        self._deadlines[transport] = loop.call_later(LIFETIME_S, self.drop, transport)
+
+    def drop(self, transport: asyncio.Transport) -> None:
+        self.forget(transport)
+        transport.abort()
+
+    def forget(self, transport: asyncio.Transport) -> None:
+        if deadline := self._deadlines.pop(transport, None):
+            deadline.cancel()
+
+    def drop_all(self) -> None:
+        for transport in list(self._deadlines):
+            self.drop(transport)
+
+
+class _Connection(asyncio.Protocol):
+    """Stands between a socket and aiohttp, and counts."""
+
+    def __init__(self, gate: Gate, http: asyncio.Protocol) -> None:
+        self._gate, self._http, self._received_bytes = gate, http, 0
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._gate.admit(self._transport)
+        self._http.connection_made(transport)
+
+    def data_received(self, data: bytes) -> None:
+        self._received_bytes += len(data)
+        if self._received_bytes <= MOST_REQUEST_BYTES:
+            self._http.data_received(data)
+        else:
+            self._transport.write(_TOO_LARGE)
+            self._transport.close()
+
+    def eof_received(self) -> bool:
+        return True  # a client may close its half and still wait for the answer
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._gate.forget(self._transport)
+        self._http.connection_lost(error)
+
+    def pause_writing(self) -> None:
+        self._http.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._http.resume_writing()

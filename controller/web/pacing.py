@@ -1,0 +1,42 @@
+"""Holds an event loop to a share of one core.
+
+Python runs one thread at a time, so whatever the server's thread works, the poll loop may wait.
+"""
+
+import selectors
+import time
+from typing import Any
+
+CPU_SHARE = 0.1
+BURST_S = 0.1  # of work that an idle server may do at once, such as a page's first load
+
+
+class Allowance:
+    """CPU time is earned at CPU_SHARE of real time, and saved up to BURST_S."""
+
+    def __init__(self, real_s: float, cpu_s: float) -> None:
+        self._real_s, self._cpu_s, self._saved_s = real_s, cpu_s, BURST_S
+
+    def rest_s(self, real_s: float, cpu_s: float) -> float:
+        """How long to rest, given both clocks now, until the work so far is paid for."""
+        earned_s = CPU_SHARE * (real_s - self._real_s)
+        self._saved_s = min(self._saved_s + earned_s, BURST_S) - (cpu_s - self._cpu_s)
+        self._real_s, self._cpu_s = real_s, cpu_s
+        return max(-self._saved_s / CPU_SHARE, 0.0)
+
+
+class PacedSelector(selectors.DefaultSelector):
+    """Rests between turns of the loop, so accepting and parsing are paid for as rendering is."""
+
+    _allowance: Allowance | None = None
+
+    def select(self, timeout: float | None = None) -> Any:
+        self.pace()
+        return super().select(timeout)
+
+    def pace(self) -> None:
+        """Only from the loop's own thread."""
+        clocks_s = time.monotonic(), time.thread_time()
+        self._allowance = self._allowance or Allowance(*clocks_s)
+        if rest_s := self._allowance.rest_s(*clocks_s):
+            time.sleep(rest_s)

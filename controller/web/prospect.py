@@ -1,0 +1,110 @@
+"""What lies ahead of one station in a plan, and what would happen if it stopped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.series import HOUR_S, Floats
+from controller.model.station import Station
+from controller.web.schedule import Schedule, first
+
+NEAR_LIMIT = 0.005  # of the range
+PRICE_STEP = 0.05  # of the spread; a smaller difference is no reason to wait
+
+
+class Store(NamedTuple):
+    """A reservoir, or the tanks that float together with it, at each boundary from now."""
+
+    name: str
+    volumes_m3: Floats
+    min_m3: Floats
+    max_m3: Floats
+    low_m3: Floats  # the limits planned to, inside the others by the margin
+    high_m3: Floats
+
+    @property
+    def near_m3(self) -> float:
+        return NEAR_LIMIT * float(self.max_m3[0] - self.min_m3[0])
+
+
+class Prospect:
+    """Arrays begin with the piece in force, which is cut to start now."""
+
+    def __init__(self, schedule: Schedule, name: str, now_s: float) -> None:
+        self._schedule, plan = schedule, schedule.plan
+        self.site, self.name, self.station = schedule.site, name, schedule.site.stations[name]
+        row, self._piece = schedule.station_rows[name], schedule.piece_at(now_s)
+        start_s, end_s = schedule.times_s[self._piece : self._piece + 2]
+        self._share = min(max((now_s - start_s) / (end_s - start_s), 0.0), 1.0)
+        self.times_s = self._from_now(schedule.times_s)
+        steps = schedule.steps[self._piece :]
+        self._step = int(steps[0])
+        self.flows_m3h = schedule.flows_m3h[row, self._piece :]
+        self.capacity_m3h = plan.max_m3h[row, steps]
+        powered = self.station.kind == "pump" or self.station.power_kw is not None
+        self.all_prices = plan.prices_per_kwh[row] * powered
+        self.prices = self.all_prices[steps]
+        self.price_step = PRICE_STEP * float(np.ptp(self.all_prices)) + 1e-12
+        self.target = self._store(self.station.destination)
+        origin = self.station.origin
+        self.origin = self._store(origin) if origin in self.site.reservoirs else None
+
+    @property
+    def fills_nothing(self) -> bool:
+        """A booster whose two sides share one balance."""
+        return self.origin is not None and self.origin.name == self.target.name
+
+    def withheld_m3(self, pieces: int) -> Floats:
+        """What is missing at each boundary if it stands still for these pieces, and only those."""
+        moved_m3 = self.flows_m3h * np.diff(self.times_s) / HOUR_S
+        moved_m3[pieces:] = 0.0
+        return np.append(0.0, np.cumsum(moved_m3))
+
+    def runs_out_s(self, room_m3: Floats) -> float | None:
+        """When a room, linear between boundaries, is first used up."""
+        if (index := first(room_m3 < -1e-6)) is None:
+            return None
+        if index == 0:
+            return float(self.times_s[0])
+        share = max(room_m3[index - 1], 0.0) / (room_m3[index - 1] - room_m3[index])
+        return float(self.times_s[index - 1] + share * np.diff(self.times_s)[index - 1])
+
+    def worth_per_m3(self) -> float | None:
+        """What one more m³ moved now would save later, from the plan's water values."""
+        values, rows = self._schedule.plan.water_values, self._schedule.reservoir_rows
+        if values is None or self.site.hydraulics is not None:
+            return None
+        worth = values[rows[self.station.destination], self._step]
+        return float(worth - (values[rows[self.station.origin], self._step] if self.origin else 0))
+
+    def least_cost_per_m3(self) -> float | None:
+        """The energy cost of a m³ now at its most efficient, where that is known and above 0."""
+        kwh_per_m3 = _least_kwh_per_m3(self.station)
+        return float(self.prices[0] * kwh_per_m3) if min(self.prices[0], kwh_per_m3) > 0 else None
+
+    def _from_now(self, values: Floats) -> Floats:
+        ahead = values[self._piece :].copy()
+        ahead[0] += self._share * (ahead[1] - ahead[0])
+        return ahead
+
+    def _store(self, name: str) -> Store:
+        schedule, zone = self._schedule, self.site.reservoirs[name].zone
+        names = [n for n, r in self.site.reservoirs.items() if r.zone == zone] if zone else [name]
+        rows = [schedule.reservoir_rows[each] for each in names]
+        tables = (
+            schedule.volumes_m3, schedule.min_m3, schedule.max_m3,
+            schedule.low_m3, schedule.high_m3,
+        )  # fmt: skip
+        label = name if len(names) == 1 else f"the zone of {' and '.join(names)}"
+        return Store(label, *(self._from_now(table[rows].sum(axis=0)) for table in tables))
+
+
+def _least_kwh_per_m3(station: Station) -> float:
+    """0 where it varies by speed or by the hour, as one figure would then mislead."""
+    if station.pumps or station.configurations:
+        if any(pump.min_speed < 1 for pump in station.pumps.values()):
+            return 0.0
+        options = [station.power_kw_of(c) / station.flow_m3h_of(c) for c in station.configurations]
+        return min(options or [pump.power_kw / pump.flow_m3h for pump in station.pumps.values()])
+    curve = station.power_kw
+    return curve.b[0] if curve and len(curve.b) == 1 and min(curve.a) >= 0 else 0.0

@@ -1,0 +1,96 @@
+// The first things that an operator looks at: the mode, who is in control, and what is wrong.
+
+import { classes, html, note, show, svg } from "./dom.js";
+import { amount, clock, counted, day, shortened } from "./format.js";
+import { holder, link } from "./view.js";
+
+const MOST_CHIPS = 16;
+const MODES = {
+  starting: ["Starting", ""],
+  advisory: ["Advisory: writes nothing", ""],
+  in_control: ["In control", ""],
+  degraded: ["Degraded", "low"],
+  handed_back: ["Handed back to the PLCs", "high"],
+};
+const HOLDERS = { operator: "Operator", plc: "PLC", pumpwright: "Pumpwright" };
+
+export function showHeader({ status }) {
+  const [mode, tone] = MODES[status.mode] ?? [status.mode, "low"];
+  const plcs = Object.entries(status.plcs);
+  const lost = plcs.filter(([, plc]) => !plc.connected).map(([name]) => name);
+  const links = lost.length ? `No link to PLC ${lost.join(", ")}` : `${counted(plcs.length, "PLC")} connected`;
+  show(
+    "header",
+    html("h1", {}, status.site.name),
+    html("span", { id: "mode", class: classes("badge", tone) }, mode),
+    status.alarms.length > 0 &&
+      html("span", { class: classes("badge", status.alarms[0].priority) }, counted(status.alarms.length, "alarm")),
+    html("span", { class: lost.length ? "badge high" : "links" }, links),
+    html("span", { id: "time" }, html("small", {}, `${status.site.timezone} · ${day(status.time)} `), status.time.slice(11, 19)),
+  );
+}
+
+export function showControl(view) {
+  const rows = Object.entries(HOLDERS).map(([control, label]) => {
+    const names = [...view.stations.keys()].filter((name) => view.stations.get(name).control === control);
+    if (!names.length) return null;
+    const toneOf = (name) => view.priority("station", name) ?? holder(view, view.stations.get(name)).tone;
+    const listed = names.length > MOST_CHIPS ? names.filter(toneOf).slice(0, MOST_CHIPS) : names;
+    const rest = names.length - listed.length;
+    const chips = listed.map((name) => html("a", { class: classes("chip", toneOf(name)), href: link("station", name) }, name));
+    const others = listed.length ? `and ${rest} more` : names.length === view.stations.size ? "every station" : "all the others";
+    return html(
+      "div", { class: "holder", "data-control": control },
+      html("b", {}, label, html("small", {}, ` ${names.length} of ${view.stations.size}`)),
+      html("div", {}, chips, rest > 0 && html("span", { class: "note" }, others)),
+    );
+  });
+  show("control", rows);
+}
+
+export function showAlarms({ status }) {
+  const rows = status.alarms.map((alarm) => {
+    const kind = ["reservoir", "station"].find((key) => alarm[key] != null);
+    return html(
+      "li", { class: alarm.priority },
+      html("b", {}, alarm.priority === "high" ? "■ HIGH" : "▲ LOW"),
+      html(kind ? "a" : "span", { href: kind && link(kind, alarm[kind]) }, alarm.text),
+      html("small", {}, `since ${clock(alarm.since, status.time)}`),
+    );
+  });
+  show("alarms", rows.length ? html("ul", {}, rows) : note("No alarms."));
+}
+
+export function showOverview(view) {
+  document.getElementById("overview-panel").hidden = !view.large;
+  show("scope", view.large && `around ${view.focus}: ${view.shownReservoirs.length} of ${view.reservoirs.size} reservoirs`);
+  if (!view.large) return;
+  const tiles = view.sorted(view.reservoirs.keys()).map((name) => {
+    const { volume_m3: volume, max_m3: most, problem } = view.reservoirs.get(name);
+    const share = volume == null ? null : (100 * volume) / (most || 1);
+    const tone = view.priority("reservoir", name) ?? (problem && "low");
+    return html(
+      "a",
+      {
+        class: classes("tile", tone, view.shownReservoirs.includes(name) && "shown", name === view.focus && "picked"),
+        href: link("reservoir", name),
+        title: `${name}: ${amount(volume, "m³")} of ${amount(most, "m³")}`,
+      },
+      html("b", {}, shortened(name, 24)),
+      html("small", {}, share == null ? "?" : `${Math.round(share)}%`),
+      svg("svg", {}, svg("rect", { width: `${Math.round(Math.min(Math.max(share, 0), 100))}%`, height: "100%" })),
+    );
+  });
+  show("overview", tiles);
+  show("names", [...targets(view).keys()].map((name) => html("option", { value: name })));
+}
+
+// Each name that can be searched for, and where it leads.
+export function targets(view) {
+  const found = new Map();
+  for (const [name, station] of view.stations) {
+    for (const each of [...Object.keys(station.pumps), name]) found.set(each, link("station", name));
+  }
+  for (const name of view.reservoirs.keys()) found.set(name, link("reservoir", name));
+  return found;
+}

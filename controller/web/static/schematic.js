@@ -1,0 +1,120 @@
+// The network, with live levels and flows.
+
+import { classes, show, svg } from "./dom.js";
+import { amount, shortened } from "./format.js";
+import { layOut } from "./layout.js";
+import { holder, isRunning, link } from "./view.js";
+
+const COLUMN = 236, ROW = 78, WIDTH = 124, HEIGHT = 58, PAD = 16, RADIUS = 12;
+const SOURCE_WIDTH = 76;
+let centredOn = null;
+const text = (x, y, style, content) => svg("text", { x, y, class: style }, content);
+
+export function showSchematic(view) {
+  const links = view.shownStations.map((name) => ({ name, ...view.stations.get(name) }));
+  const nodes = [...new Set([...links.map((each) => each.from), ...view.shownReservoirs])];
+  const zoneOf = (name) => view.reservoirs.get(name)?.zone;
+  const { places, routes, rows, columns } = layOut(nodes, links, zoneOf);
+  const onlySources = [...places].every(([name, place]) => place.column > 0 || !view.reservoirs.has(name));
+  const shift = onlySources ? WIDTH - SOURCE_WIDTH : 0;
+  const at = ({ column, row }) => ({ x: PAD - shift + column * COLUMN, y: PAD + HEIGHT / 2 + row * ROW });
+  const width = 2 * PAD - shift + (columns - 1) * COLUMN + WIDTH;
+  const height = 2 * PAD + (rows - 1) * ROW + HEIGHT;
+  const spot = (name) => at(places.get(name));
+  const pumpAt = (route) => ({ x: at(route).x + (WIDTH + COLUMN) / 2 + 4, y: at(route).y });
+  const byFlow = [...routes].sort((a, b) => isRunning(a.link) - isRunning(b.link));
+  show(
+    "network",
+    svg(
+      "svg",
+      { viewBox: `0 0 ${width} ${height}`, width: 1.25 * width, class: columns > 5 && "wide", role: "img", "aria-label": "The network" },
+      zoneLines(nodes, zoneOf, spot),
+      byFlow.map((route) => pipe(route.link, spot(route.link.from), pumpAt(route), spot(route.link.to))),
+      nodes.map((name) => (view.reservoirs.has(name) ? tank(view, name, spot(name)) : source(name, spot(name)))),
+      routes.map((route) => station(view, route.link, pumpAt(route))),
+    ),
+  );
+  if (centredOn !== view.focus) centre(spot(view.focus).x / width);
+  centredOn = view.focus;
+}
+
+function centre(share) {
+  const frame = document.getElementById("network");
+  frame.scrollLeft = share * frame.scrollWidth - frame.clientWidth / 3;
+}
+
+function zoneLines(nodes, zoneOf, spot) {
+  return nodes.map((name) => {
+    const mate = zoneOf(name) != null && nodes.find((other) => zoneOf(other) === zoneOf(name));
+    if (!mate || mate === name) return null;
+    const [a, b] = [spot(mate), spot(name)];
+    const d = `M${a.x} ${a.y + 16}h-10V${b.y + HEIGHT / 2 + 5}H${b.x + 16}v-5`;
+    return svg("path", { class: "zone", d }, svg("title", {}, `${mate} and ${name} float together`));
+  });
+}
+
+function pipe(station, from, pump, to) {
+  const inlet = `M${from.x + WIDTH} ${from.y}h12V${pump.y}H${pump.x}`;
+  const turn = pump.x + (COLUMN - WIDTH) / 2 - 10 - 4 * (Math.round(to.y / ROW) % 3); // so that pipes to different tanks do not merge
+  // Anything but a step to the next column runs along the gap between two rows.
+  const gap = to.y + (pump.y < to.y ? -1 : 1) * (ROW / 2 - 2);
+  const edge = to.y + (Math.sign(gap - to.y) * HEIGHT) / 2;
+  const adjacent = to.x - from.x === COLUMN;
+  const outlet = adjacent ? `H${turn}V${to.y}H${to.x}` : `H${turn}V${gap}H${to.x + WIDTH / 2}V${edge}`;
+  return svg("path", { class: classes("pipe", isRunning(station) && "running"), d: inlet + outlet });
+}
+
+function source(name, { x, y }) {
+  return svg(
+    "g", { class: "source", transform: `translate(${x + WIDTH - SOURCE_WIDTH} ${y})` },
+    svg("title", {}, name),
+    svg("rect", { y: -20, width: SOURCE_WIDTH, height: 40, rx: 20 }),
+    text(SOURCE_WIDTH / 2, -1, "name middle", shortened(name, 8)),
+    text(SOURCE_WIDTH / 2, 12, "faint middle", "source"),
+  );
+}
+
+function tank(view, name, { x, y }) {
+  const { volume_m3: volume, level_m: level, min_m3: least, max_m3: most, problem } = view.reservoirs.get(name);
+  const top = (value) => (HEIGHT * (1 - Math.min(Math.max(value / (1.08 * most || 1), 0), 1))).toFixed(1);
+  const tone = view.priority("reservoir", name) ?? (problem && "low");
+  const beyond = view.shownReservoirs.includes(name) ? "" : "beyond";
+  const detail = volume == null ? "no level" : problem ? "estimated" : amount(level, "m", 2);
+  return svg(
+    "a",
+    {
+      class: classes("tank", tone, beyond, name === (view.large ? view.focus : view.picked.reservoir) && "picked"),
+      href: link("reservoir", name),
+      transform: `translate(${x} ${y - HEIGHT / 2})`,
+    },
+    svg("title", {}, `${name}: limits ${amount(least)} to ${amount(most, "m³")}${problem && `; its level ${problem}`}`),
+    svg("rect", { class: "body", width: WIDTH, height: HEIGHT }),
+    volume != null && svg("rect", { class: "water", y: top(volume), width: 30, height: (HEIGHT - top(volume)).toFixed(1) }),
+    svg("path", { class: "limits", d: `M0 ${top(least)}h30M0 ${top(most)}h30` }),
+    svg("path", { class: "wall", d: `M30 0v${HEIGHT}M0 0h${WIDTH}v${HEIGHT}H0z` }),
+    text(37, 17, "name", shortened(name, 10)),
+    text(37, 35, "value", volume == null ? "?" : amount(volume, "m³")),
+    text(37, 51, "faint", detail),
+  );
+}
+
+function station(view, station, { x, y }) {
+  const held = holder(view, station);
+  const tone = view.priority("station", station.name) ?? held.tone;
+  const flow = station.flow_m3h == null ? "flow unknown" : amount(station.flow_m3h, "m³/h");
+  const symbol = station.kind === "pump" ? "M-4 -6v12l11 -6z" : "M-7 -5v10l14 -10v10z";
+  return svg(
+    "a",
+    {
+      class: classes("station", tone, isRunning(station) && "running", station.name === view.picked.station && "picked"),
+      href: link("station", station.name),
+      transform: `translate(${x} ${y})`,
+    },
+    svg("title", {}, station.why),
+    svg("circle", { r: RADIUS }),
+    svg("path", { d: station.available ? symbol : "M-5 -5l10 10m0 -10l-10 10", class: !station.available && "cross" }),
+    text(0, -17, "name middle", shortened(station.name, 10)),
+    held.tone && text(0, 39, "faint middle", held.label),
+    text(0, 27, "middle", station.available ? flow : "unavailable"),
+  );
+}

@@ -1,0 +1,52 @@
+// What to show of a status: all of a small site, and one neighbourhood of a large one.
+
+const MOST_RESERVOIRS = 12;
+const MOST_STATIONS = 48;
+const inOrder = new Intl.Collator("en", { numeric: true }).compare;
+
+export const link = (kind, name) => `#${new URLSearchParams({ [kind]: name })}`;
+
+export function viewOf(status, hash) {
+  const reservoirs = new Map(Object.entries(status.reservoirs));
+  const stations = new Map(Object.entries(status.stations));
+  const asked = new URLSearchParams(hash.slice(1));
+  const station = stations.has(asked.get("station")) ? asked.get("station") : null;
+  const reservoir = reservoirs.has(asked.get("reservoir")) ? asked.get("reservoir") : null;
+  const focus = reservoir ?? stations.get(station)?.to ?? reservoirs.keys().next().value;
+  const large = reservoirs.size > MOST_RESERVOIRS;
+  const near = large ? nearest(focus, reservoirs, stations) : new Set(reservoirs.keys());
+  // Those that feed the focus come first, so that the limit cannot cut them off.
+  const feeds = [...stations.keys()].filter((name) => near.has(stations.get(name).to));
+  const rank = (name) => (name === station ? 0 : stations.get(name).to === focus ? 1 : 2);
+  const kept = new Set([...feeds].sort((a, b) => rank(a) - rank(b)).slice(0, MOST_STATIONS));
+  return {
+    status, reservoirs, stations, large, focus,
+    picked: { reservoir, station },
+    shownReservoirs: [...reservoirs.keys()].filter((name) => near.has(name)),
+    shownStations: feeds.filter((name) => kept.has(name)),
+    sorted: (names) => [...names].sort(inOrder),
+    priority: (kind, name) => status.alarms.find((alarm) => alarm[kind] === name)?.priority,
+  };
+}
+
+// The focus, what feeds it and what it feeds; then one step further on, and the other branches.
+function nearest(focus, reservoirs, stations) {
+  const fedBy = (names) => [...stations.values()].filter((s) => names.includes(s.from)).map((s) => s.to);
+  const feeders = [...stations.values()].filter((s) => s.to === focus).map((s) => s.from);
+  const { zone } = reservoirs.get(focus);
+  const mates = [...reservoirs.keys()].filter((name) => zone != null && reservoirs.get(name).zone === zone);
+  const names = [focus, ...feeders, ...mates, ...fedBy([focus]), ...fedBy(feeders), ...fedBy(fedBy([focus]))];
+  return new Set([...new Set(names)].filter((name) => reservoirs.has(name)).slice(0, MOST_RESERVOIRS));
+}
+
+// Who has a station, and whether that is abnormal: the PLC's control is normal in advisory mode.
+export function holder(view, station) {
+  const expected = ["advisory", "starting"].includes(view.status.mode);
+  if (station.control === "operator") return { label: "Operator", tone: "manual" };
+  if (station.control === "plc") return { label: "PLC", tone: expected ? "" : "low" };
+  return { label: "Pumpwright", tone: "" };
+}
+
+export const isRunning = (station) =>
+  Object.values(station.pumps).some((pump) => pump.running) ||
+  station.flow_m3h > (station.control === "pumpwright" && station.setpoint_m3h > 0 ? 0 : 0.005 * station.max_m3h);

@@ -1,0 +1,56 @@
+"""The starts, stops and changes of flow that a plan has ahead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.series import Floats
+from controller.web.schedule import Schedule
+from controller.web.wording import amount
+
+NOTABLE_CHANGE = 0.05  # of the capacity, or of full speed
+
+
+class Switch(NamedTuple):
+    time_s: float
+    station: str
+    pump: str | None
+    action: str  # "start", "stop" or "change"
+    text: str
+
+
+def switches(schedule: Schedule) -> list[Switch]:
+    """All of a plan's, in order of time."""
+    found = []
+    for row, (name, station) in enumerate(schedule.site.stations.items()):
+        for pump in station.pumps or [None]:
+            values = schedule.speeds[pump] if pump else schedule.flows_m3h[row]
+            least = NOTABLE_CHANGE * (1.0 if pump else max(station.capacity_m3h))
+            for piece, action in _notable(values, least):
+                text = _words(pump or name, action, float(values[piece]), is_pump=bool(pump))
+                found.append(Switch(float(schedule.times_s[piece]), name, pump, action, text))
+    return sorted(found, key=lambda switch: switch.time_s)
+
+
+def _notable(values: Floats, least: float) -> list[tuple[int, str]]:
+    """Small changes are told once they add up."""
+    found, told = [], values[0]
+    for piece in (np.flatnonzero(np.diff(values)) + 1).tolist():
+        value = values[piece]
+        if (value > 0) != (told > 0):
+            found.append((piece, "start" if value > 0 else "stop"))
+        elif abs(value - told) >= least:
+            found.append((piece, "change"))
+        else:
+            continue
+        told = value
+    return found
+
+
+def _words(name: str, action: str, value: float, is_pump: bool) -> str:
+    if action == "stop":
+        return f"{name} stops"
+    level = f"{value:.0%} speed" if is_pump else amount(value, "m³/h")
+    if action == "change":
+        return f"{name} goes to {level}"
+    return f"{name} starts" if is_pump and value == 1 else f"{name} starts at {level}"
