@@ -76,26 +76,42 @@ def solve_arcs(
     if rows:
         side = rows.matrix.copy()
         most, row_sizes = _scale(side, rows.most, arcs.lower, spans)
-    solver = piqp.SparseSolver()
-    solver.settings.max_iter = MAX_ITERATIONS
-    solver.settings.eps_abs = solver.settings.eps_rel = ACCURACY
-    if solvable:
-        solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-30
     limits = (np.zeros_like(spans), (arcs.upper - arcs.lower) / spans)
-    try:
-        solver.setup(hessian, linear / money, balance, needs, side, None, most, *limits)
-        status, result = solver.solve(), solver.result
-    except (RuntimeError, ValueError, MemoryError):
+    data = (hessian, linear / money, balance, needs, side, None, most, *limits)
+    answer = _run_piqp(data, solvable)
+    if answer is None:
         return None
-    # Short of full accuracy, an answer that balances is still a plan, and the bound judges it.
-    usable = status == piqp.PIQP_MAX_ITER_REACHED and result.info.primal_res < 1e-5
-    if not (status == piqp.PIQP_SOLVED or usable) or not np.isfinite(result.x).all():
-        return None
-    shares = np.where(result.x < SPECK, 0.0, np.where(result.x > 1 - SPECK, 1.0, result.x))
+    shares, node_duals, row_duals = answer
+    shares = np.where(shares < SPECK, 0.0, np.where(shares > 1 - SPECK, 1.0, shares))
     amounts = np.minimum(arcs.lower + shares * spans, arcs.upper)
     splits = np.cumsum([len(group.tails) for group in groups])[:-1]
-    node_values, row_values = -result.y * money / node_sizes, result.z_u * money / row_sizes
+    node_values, row_values = -node_duals * money / node_sizes, row_duals * money / row_sizes
     return Optimum(np.split(amounts, splits), node_values, row_values)
+
+
+def _run_piqp(data: tuple[object, ...], solvable: bool) -> tuple[Floats, Floats, Floats] | None:
+    """Where it stalls with its own scaling on top of ours, it often finishes without."""
+    answer = None
+    for scaling_rounds in (10, 0):
+        solver = piqp.SparseSolver()
+        solver.settings.max_iter = MAX_ITERATIONS
+        solver.settings.preconditioner_iter = scaling_rounds
+        solver.settings.eps_abs = solver.settings.eps_rel = ACCURACY
+        if solvable:
+            solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-30
+        try:
+            solver.setup(*data)
+            status, result = solver.solve(), solver.result
+        except (RuntimeError, ValueError, MemoryError):
+            break
+        # Short of full accuracy, an answer that balances is still a plan, and the bound judges it.
+        stalled = status == piqp.PIQP_MAX_ITER_REACHED
+        if status == piqp.PIQP_SOLVED or (stalled and result.info.primal_res < 1e-5):
+            found = (np.array(result.x), np.array(result.y), np.array(result.z_u))
+            answer = found if all(np.isfinite(values).all() for values in found) else answer
+        if not stalled:
+            break
+    return answer
 
 
 def _scale(

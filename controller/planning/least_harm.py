@@ -91,7 +91,8 @@ def _solve(
         margin[:, -1] = ending_harm * upstream[:, 0]
     outside = OUTSIDE_LIMITS * upstream * shares
     low_m3, high_m3 = problem.min_m3[:, 1:], problem.max_m3[:, 1:]
-    site_low_m3, site_high_m3 = problem.site_min_m3[:, 1:], problem.site_max_m3[:, 1:]
+    site_low_m3 = np.minimum(problem.site_min_m3[:, 1:], low_m3)
+    site_high_m3 = np.maximum(problem.site_max_m3[:, 1:], high_m3)
     none_m3 = np.zeros_like(low_m3)
     # Dearer early, so that demand goes unserved only once its reservoir is empty.
     unserved = UNSERVED * upstream * (shares.sum() + np.cumsum(shares[::-1])[::-1])
@@ -101,8 +102,10 @@ def _solve(
         programme.storage(low_m3, high_m3, 0.0),
         programme.storage(site_low_m3 - low_m3, none_m3, -margin),
         programme.storage(none_m3, site_high_m3 - high_m3, margin),
-        programme.storage(-site_low_m3, none_m3, -outside),
-        programme.storage(none_m3, _unavoidable_overflow_m3(problem), 2 * outside),
+        programme.storage(-np.maximum(site_low_m3, 0.0), none_m3, -outside),
+        programme.storage(
+            none_m3, np.maximum(_highest_m3(problem) - site_high_m3, 0.0), 2 * outside
+        ),
     ]
     optimum = programme.solve(groups, True, OVER_POWER_CAP * shares)
     if optimum is None:
@@ -112,9 +115,9 @@ def _solve(
     return programme.solution(optimum).flows_m3h, unserved_m3 / problem.hours
 
 
-def _unavoidable_overflow_m3(problem: Problem) -> Floats:
-    """With every station idle. Nothing is gained by pumping into a reservoir that spills."""
+def _highest_m3(problem: Problem) -> Floats:
+    """The brim, or where it gets with every station idle: pumping into a spill gains nothing."""
     idle_m3 = problem.volumes_m3(np.zeros_like(problem.max_m3h))
     idle_m3 += np.maximum.accumulate(np.maximum(-idle_m3, 0.0), axis=1)
     brim_m3 = problem.site_max_m3.max(axis=1, keepdims=True)
-    return (np.maximum(idle_m3, brim_m3) - problem.site_max_m3)[:, 1:]
+    return np.where(idle_m3 > brim_m3, idle_m3 + SLACK, brim_m3)[:, 1:]

@@ -20,6 +20,8 @@ from controller.planning.working_set import narrowed_solutions
 # A sweep costs more than PIQP, so `auto` spends one only where it may well finish the plan.
 PO_REACH = 10  # times the tolerance
 LEAST_CELLS_TO_NARROW = 1000
+MOST_SECONDS_FOR_BOUND = 10.0
+LEAST_MONEY = 1e-6
 CHORD_REACHES = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
 
 
@@ -35,7 +37,7 @@ class Effort:
     foreseen_values: Floats | None = None
 
     def tolerance(self, problem: Problem, flows_m3h: Floats) -> float:
-        return self.gap * problem.turnover(flows_m3h, self.horizon_steps)
+        return self.gap * problem.turnover(flows_m3h, self.horizon_steps) + LEAST_MONEY
 
 
 def solve_convex(
@@ -65,7 +67,10 @@ def _progressive(
     flows_m3h = restored(problem, repaired(problem, flows_m3h), effort.seconds_left)
     if not problem.keeps_volumes(flows_m3h):
         return None
-    flows_m3h, sweeps = optimise(problem, flows_m3h, method, effort.seconds_left)
+    for_bound_s = min(effort.seconds_left() / 4, MOST_SECONDS_FOR_BOUND)
+    flows_m3h, sweeps = optimise(
+        problem, flows_m3h, method, lambda: effort.seconds_left() - for_bound_s
+    )
     if not problem.holds(flows_m3h):
         return None
     water_values = fitted_water_values(problem, flows_m3h, effort.seconds_left)
@@ -101,7 +106,10 @@ def _auto(problem: Problem, flows_m3h: Floats, effort: Effort, solvable: bool) -
             or effort.seconds_left() <= 0
         ):
             break
-    return best and best._replace(water_values=proof.water_values, meter_values=proof.meter_values)
+    if best is None:
+        return None
+    method = "piqp" if "piqp" in (best.method, proof.method) else "po"
+    return proof._replace(flows_m3h=best.flows_m3h, method=method, sweeps=solution.sweeps)
 
 
 def _attempts(
@@ -130,6 +138,8 @@ def _attempts(
         if optimum is None:
             return
         yield _mended(problem, optimum, sweeps)
+        if not any(problem.power.a[meter.stations].any() for meter in problem.meters):
+            return
         flows_m3h = optimum.flows_m3h
 
 

@@ -69,7 +69,9 @@ def _with_true_costs(problem: Problem, solution: Solution, effort: Effort) -> So
         tangent = replace(problem, cost=Curve(cost.widths_m3h, slopes, cost.curvatures))
         other = solve_convex(tangent, flows_m3h, effort, solvable=True)
         solution = _cheaper(
-            problem, solution, other and solution._replace(flows_m3h=other.flows_m3h)
+            problem,
+            solution,
+            other and solution._replace(flows_m3h=other.flows_m3h, method=other.method),
         )
         if before - problem.objective(solution.flows_m3h) <= 10 * tolerance:
             break
