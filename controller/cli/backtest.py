@@ -1,6 +1,5 @@
 """`pumpwright backtest`."""
 
-import math
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
@@ -72,7 +71,6 @@ def command(
     from simulators.backtest.inputs import Request, build_scenario
     from simulators.backtest.report import report_html
 
-    _check_numbers(days=days, demand_noise=demand_noise, sensor_noise=sensor_noise)
     _check_needed("--demand", demand, demand_column=demand_column, demand_unit=demand_unit)
     _check_needed("--prices", prices, price_column=price_column, price_unit=price_unit)
     _check_needed(
@@ -104,12 +102,6 @@ def command(
     (print_json if as_json else print_results)(backtest_document(comparison))
     if report:
         report.write_text(report_html(comparison), encoding="utf-8")
-
-
-def _check_numbers(**numbers: float | None) -> None:
-    for name, number in numbers.items():
-        if number is not None and math.isnan(number):
-            raise InputError("", Mistake(f"--{name.replace('_', '-')}", "must be a number"))
 
 
 def _check_needed(needed: str, file: Path | None, **options: object) -> None:

@@ -17,7 +17,7 @@ from controller.model.situation import Situation
 from controller.planners import solve
 from simulators.backtest.constants import ConstantsMeter
 from simulators.backtest.recording import Strategy
-from simulators.backtest.scenario import POLL_S, Scenario
+from simulators.backtest.scenario import Scenario
 from simulators.closed_loop import ClosedLoop, Planner
 
 
@@ -86,7 +86,7 @@ class DaemonRun:
             self._failures, self._last_failure = self._failures + 1, str(error)
             assert controller.planning.outstanding
             controller.reject(controller.planning.outstanding, str(error))
-            self.plant.advance(POLL_S)
+            self.plant.advance(self._scenario.poll_s)
         self._polls += 1
         self._commanded += sum(unit.commanded for unit in controller.plant.units.values())
         self._margins_m3 += controller.outlook.margins_m3

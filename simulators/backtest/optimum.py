@@ -2,21 +2,19 @@
 
 from controller.model.series import Floats
 from controller.model.site import Site
-from controller.model.situation import Situation
+from controller.model.situation import Situation, no_deadline
 from controller.planning.formulation import build_problem
-from controller.planning.least_harm import least_harm
-from controller.planning.programme import Chords, cheapest
+from controller.planning.least_harm import ROLLING_ENDING_MISSED
+from controller.planning.methods import Effort
+from controller.planning.repair import level_flows
+from controller.planning.solving import solve
+
+GAP = 1e-6
 
 
 def cheapest_flows(site: Site, situation: Situation) -> tuple[Floats, Floats]:
-    """Flow and power, each [station, step]."""
+    """Flow and power, each [station, step]; the least harmful where limits cannot all hold."""
     problem = build_problem(site, situation)
-    chords = Chords(problem.max_m3h / 2, 0.25)
-    solution = cheapest(problem, chords)
-    if solution is None:
-        eased = least_harm(problem, chords.flows_m3h, 2.0)
-        assert eased
-        problem = eased[0]
-        solution = cheapest(problem, chords)
-        assert solution
+    effort = Effort("auto", GAP, situation.horizon_steps, no_deadline)
+    problem, solution = solve(problem, level_flows(problem), effort, ROLLING_ENDING_MISSED)
     return solution.flows_m3h, problem.drawn_kw(solution.flows_m3h)

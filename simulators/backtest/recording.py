@@ -15,6 +15,7 @@ from simulators.account import Account
 from simulators.backtest.constants import ConstantsMeter
 from simulators.backtest.scenario import Scenario
 from simulators.plant import Plant
+from simulators.storage_value import storage_value
 
 SAMPLE_S = 900.0
 DETAIL_DAYS = 4
@@ -71,11 +72,12 @@ def record(scenario: Scenario, strategy: Strategy, on_time: Callable[[float], No
                 hours[hour] += length_s / HOUR_S
                 samples.append(sample)
                 on_time(plant.now_s)
-            days.append(_day(samples, plant.corrected_cost))
+            stored = storage_value(scenario.site, plant.volumes_m3, plant.account)
+            days.append(_day(samples, plant.account.cost - stored))
             detail += samples
         return Record(
             account=plant.account,
-            corrected_cost=plant.corrected_cost,
+            corrected_cost=days[-1].corrected_cost,
             constants_cost=strategy.constants.constants_cost if strategy.constants else 0.0,
             final_m3=plant.volumes_m3,
             days=days,

@@ -15,8 +15,6 @@ from simulators.physics import Physics
 from simulators.plant import Plant
 from simulators.tagging import fully_tagged
 
-POLL_S = 60.0
-
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -29,6 +27,7 @@ class Scenario:
     demand: Mapping[str, Series] = field(default_factory=dict)  # recorded m³/h, by reservoir
     market: Mapping[str, Series] = field(default_factory=dict)  # recorded, by day-ahead tariff
     notes: tuple[str, ...] = ()  # what a reader must know of these inputs
+    poll_s: float = 60.0  # pumps switch on the minute
 
     @property
     def days(self) -> float:
@@ -37,7 +36,7 @@ class Scenario:
     @cached_property
     def controlled_site(self) -> Site:
         """As the daemon gets it: in control mode, with every tag."""
-        return with_poll(fully_tagged(self.site), POLL_S)
+        return with_poll(fully_tagged(self.site), self.poll_s)
 
     @cached_property
     def billed_site(self) -> Site:
