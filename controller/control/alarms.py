@@ -68,7 +68,11 @@ def _pump_conditions(plant: Estimator) -> Iterator[Condition]:
             if not pump.available and unit.available:
                 yield AlarmKind.UNAVAILABLE, f"pump {name}", f"pump {name} is unavailable"
             elif pump.failed_s is not None:
-                yield AlarmKind.NOT_FOLLOWING, f"pump {name}", f"pump {name} did not start"
+                yield (
+                    AlarmKind.NOT_FOLLOWING,
+                    f"pump {name}",
+                    f"pump {name} does not run when told to",
+                )
 
 
 def _outside_limits(plant: Estimator, name: str, board: AlarmBoard, now_s: float) -> str:

@@ -6,12 +6,13 @@ import numpy as np
 
 from controller.control.equipment import StationTracker
 from controller.control.estimator import Estimator
-from controller.control.guard import Guard, TankView
+from controller.control.guard import Guard
 from controller.control.handover import Handover, Writes
 from controller.control.heartbeat import Heartbeat
 from controller.control.objections import Objections
 from controller.control.orders import Order, can_be_commanded, planned_order
 from controller.control.replanning import Replanning
+from controller.control.tank_watch import TankView
 from controller.model.local_time import local_datetime
 from controller.model.series import HOUR_S
 from controller.model.signals import Readings
@@ -96,7 +97,7 @@ class Commander:
         if problem := self._planning.problem(elapsed_s):
             return {name: objections.get(name, problem) for name in units}
         proposals = [self._propose(row, u, elapsed_s) for row, u in enumerate(units.values())]
-        self._watch_tanks(proposals)
+        self._watch_tanks(proposals, now_s)
         refused = {}
         for (name, unit), proposal in zip(units.items(), proposals, strict=True):
             order, alarm = self.guard.check(unit, proposal, now_s, seconds)
@@ -134,11 +135,15 @@ class Commander:
             self._plan_reason = (record, f"the plan of {made:%H:%M:%S} ({record.detail})")
         return self._plan_reason[1]
 
-    def _watch_tanks(self, proposals: list[Order]) -> None:
-        plant = self._plant
+    def _watch_tanks(self, proposals: list[Order], now_s: float) -> None:
+        plant, record = self._plant, self._planning.record
         flows_m3h = np.nan_to_num([order.flow_m3h for order in proposals], posinf=0, neginf=0)
+        flows_m3h = np.clip(flows_m3h, 0, plant.capacities_m3h)
         net_m3h = plant.incidence @ flows_m3h - plant.planned_demand_m3h
         changes_m3 = net_m3h * self._poll_s / HOUR_S * ~plant.diffuse
+        tanks = self.guard.tanks
+        # A plan that cannot keep every limit shares the shortage out better than the guard could.
+        tanks.defends_supply = record is not None and record.plan.feasible
         for (name, level), change_m3 in zip(plant.levels.items(), changes_m3.tolist(), strict=True):
             beliefs_m3 = [level.volume_m3, level.volume_m3 + change_m3, *level.witnesses_m3]
-            self.guard.watch(name, TankView(min(beliefs_m3), max(beliefs_m3)))
+            tanks.watch(name, TankView(min(beliefs_m3), max(beliefs_m3)), now_s)

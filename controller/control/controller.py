@@ -159,12 +159,13 @@ class Controller:
         for reason, detail in departures.changed_facts(self._facts, facts):
             planning.ask(reason, detail)
         self._facts = facts
-        if running:
-            level = departures.level_departure(self.plant, *running)
-            planning.ask_if_lasting(Reason.LEVEL, level, elapsed_s)
-            planning.ask_if_lasting(
-                Reason.DEMAND, departures.demand_departure(self.plant), elapsed_s
-            )
+        if running and planning.request:
+            for reason, detail in (
+                (Reason.LEVEL, departures.level_departure(self.plant, *running)),
+                (Reason.DEMAND, departures.demand_departure(self.plant)),
+                (Reason.AUTHORITY, departures.local_departure(self.plant, planning.request)),
+            ):
+                planning.ask_if_lasting(reason, detail, elapsed_s)
 
     def _request_plan(self) -> PlanRequest | None:
         if all(level.lost(self.elapsed_s) for level in self.plant.levels.values()):
@@ -177,11 +178,15 @@ class Controller:
         if len(imposed) == len(units):
             imposed = set()  # nothing is ours: show what could be done, and stay warm
         imposed |= {name for name, unit in units.items() if unit.held_s is not None}
-        urgent = reason in URGENT
-        situation = self.outlook.situation(self.now_s, imposed, self._previous_plan, urgent)
+        flows_m3h = {name: unit.flow_m3h for name, unit in units.items() if name in imposed}
+        situation = self.outlook.situation(
+            self.now_s, flows_m3h, self._previous_plan, reason in URGENT
+        )
         if reason is Reason.DEMAND:
             self.plant.demand.reset()
-        self.planning.outstanding = PlanRequest(situation, reason, detail, self.elapsed_s)
+        self.planning.outstanding = PlanRequest(
+            situation, reason, detail, self.elapsed_s, flows_m3h
+        )
         return self.planning.outstanding
 
     def _raise_alarms(self) -> None:

@@ -4,10 +4,12 @@ import numpy as np
 
 from controller.control.commander import Commander
 from controller.control.estimator import Estimator
+from controller.control.replanning import PlanRequest
 from controller.model.plan import Plan
 from controller.model.status import Reason
 
 SMALLEST_SURPRISE = 0.005  # of a zone's range
+LOCAL_CHANGE = 0.2  # of a station's capacity
 
 Facts = dict[tuple[Reason, str], str]
 _ENDINGS = {
@@ -41,6 +43,16 @@ def demand_departure(plant: Estimator) -> str:
     return f"demand from {plant.zones.names[zone]} is {side} the forecast"
 
 
+def local_departure(plant: Estimator, request: PlanRequest) -> str:
+    for name, then_m3h in request.imposed_now_m3h.items():
+        unit = plant.units[name]
+        if unit.flow_m3h is None or then_m3h is None:
+            continue
+        if abs(unit.flow_m3h - then_m3h) > LOCAL_CHANGE * unit.capacity_m3h:
+            return f"{name}, which is not commanded, now delivers {unit.flow_m3h:.0f} m³/h"
+    return ""
+
+
 def planning_facts(plant: Estimator, commander: Commander) -> Facts:
     """What a plan takes as given. When one of these comes or goes, it is planned again at once."""
     facts: Facts = {}
@@ -60,7 +72,7 @@ def planning_facts(plant: Estimator, commander: Commander) -> Facts:
         if not pump.available:
             facts[Reason.AVAILABILITY, f"pump {name}"] = "became unavailable"
         elif not pump.usable:
-            facts[Reason.NOT_FOLLOWING, f"pump {name}"] = "did not start"
+            facts[Reason.NOT_FOLLOWING, f"pump {name}"] = "does not run when told to"
     return facts
 
 

@@ -22,7 +22,8 @@ class PumpTracker:
         self.known = False
         self.speed = 0.0
         self.available = True
-        self.failed_s: float | None = None  # when it was found not to start
+        self.failed_s: float | None = None  # when it was found not to run as told
+        self.obeying_polls = 0  # for which it has run as told
         self.astray_s: float | None = None  # since when it differs from its command
 
     @property
@@ -135,7 +136,7 @@ class StationTracker:
         return f"delivers {self.measured_m3h:.0f} m³/h for a setpoint of {obeyed.flow_m3h:.0f}"
 
     def _compare_pumps(self, obeyed: Order | None, elapsed_s: float) -> str:
-        """A pump that will not start is set aside; one that will not stop holds the station."""
+        """A pump that will not run is set aside; one that will not stop holds the station."""
         departure = ""
         for name, pump in self.pumps.items():
             running = pump.state.running
@@ -143,6 +144,11 @@ class StationTracker:
                 pump.failed_s = None
             astray = obeyed is not None and pump.available and (obeyed.speeds[name] > 0) != running
             pump.astray_s = _since(astray, pump.astray_s, elapsed_s)
+            # It must rest now, so the command is withdrawn before it could be seen to fail.
+            if astray and not running and pump.obeying_polls >= 2:
+                pump.failed_s, pump.astray_s = elapsed_s, None
+            obeying = obeyed is not None and running and not astray
+            pump.obeying_polls = pump.obeying_polls + 1 if obeying else 0
             if self._too_long(pump.astray_s, elapsed_s):
                 if running:
                     departure = f"has pump {name} running, though told to stop it"

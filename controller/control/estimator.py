@@ -33,8 +33,8 @@ class Estimator:
         # In a pipe network, a station's water does not all reach the tank that it is said to fill.
         self.diffuse = self.zones.shared | (site.hydraulics is not None)
         self._touches = np.abs(self.incidence)
-        self._capacities_m3h = np.array([unit.capacity_m3h for unit in self.units.values()])
-        self._swing_m3h = self.zones.total(self._touches @ self._capacities_m3h)[self.zones.of]
+        self.capacities_m3h = np.array([unit.capacity_m3h for unit in self.units.values()])
+        self._swing_m3h = self.zones.total(self._touches @ self.capacities_m3h)[self.zones.of]
         self._level_signals = [Signal("level", name) for name in site.reservoirs]
         self._meters = [
             (row, Signal("demand", name))
@@ -66,7 +66,7 @@ class Estimator:
         flows_m3h = np.array([unit.flow_m3h for unit in self.units.values()], dtype=np.float64)
         unknown = np.isnan(flows_m3h)
         inflow_m3h, change_m3 = self._expect(flows_m3h, unknown, now_s - seconds / 2, hours, plan)
-        unknown_m3h = self._touches @ (self._capacities_m3h * unknown)
+        unknown_m3h = self._touches @ (self.capacities_m3h * unknown)
         zone_demand_m3h = self.zones.total(np.abs(self.planned_demand_m3h))[self.zones.of]
         doubt_m3 = (zone_demand_m3h + unknown_m3h + self.diffuse * self._swing_m3h / 4) * hours
         before_m3 = self.volumes_m3

@@ -5,20 +5,12 @@ from typing import NamedTuple
 
 from controller.control.equipment import PumpTracker, StationTracker
 from controller.control.orders import Order, configuration_of, has_run_tags, pump_flow_m3h, stop
+from controller.control.tank_watch import TankWatch
 from controller.model.grid import downtime
 from controller.model.local_time import daily_at
 from controller.model.series import DAY_S
 from controller.model.site import Site
 from controller.model.station import Pump, Station
-
-RELEASE = 0.01  # of the range: how far a tank must recover before its stations run again
-
-
-class TankView(NamedTuple):
-    """The lowest and highest that a reservoir may be by the next poll."""
-
-    low_m3: float
-    high_m3: float
 
 
 class Verdict(NamedTuple):
@@ -29,17 +21,7 @@ class Verdict(NamedTuple):
 class Guard:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._full: set[str] = set()
-        self._empty: set[str] = set()
-
-    def watch(self, name: str, tank: TankView) -> None:
-        reservoir = self._site.reservoirs[name]
-        release_m3 = RELEASE * reservoir.range_m3
-        full = tank.high_m3 >= max(reservoir.max_m3) - release_m3 * (name in self._full)
-        full &= not self._site.may_fill(name)
-        empty = tank.low_m3 <= min(reservoir.min_m3) + release_m3 * (name in self._empty)
-        (self._full.add if full else self._full.discard)(name)
-        (self._empty.add if empty else self._empty.discard)(name)
+        self.tanks = TankWatch(site)
 
     def check(self, unit: StationTracker, order: Order, now_s: float, seconds: float) -> Verdict:
         """The order, or the nearest safe one; `seconds` is the time since the last."""
@@ -50,19 +32,15 @@ class Guard:
             return Verdict(stop(station, f"{unit.name} is unavailable"))
         if self._out_of_service(station, now_s):
             return Verdict(stop(station, f"{unit.name} is in an outage or no-pump window"))
-        if danger := self._danger(station):
+        if danger := self.tanks.danger(station):
             wanted = order.flow_m3h > 0 or any(order.speeds.values())
             return Verdict(stop(station, danger), f"is stopped because {danger}" if wanted else "")
+        alarm = ""
+        if (need := self.tanks.need(station)) and (more := _more(unit, order, need, now_s)):
+            order, alarm = more, f"is run above its plan because {need}"
         if has_run_tags(station):
-            return Verdict(self._within_pump_rules(unit, order, now_s))
-        return Verdict(self._within_flow_limits(unit, order, now_s, seconds))
-
-    def _danger(self, station: Station) -> str:
-        if station.origin == station.destination:
-            return ""
-        if station.destination in self._full:
-            return f"{station.destination} is full"
-        return f"{station.origin} is at its minimum" if station.origin in self._empty else ""
+            return Verdict(self._within_pump_rules(unit, order, now_s), alarm)
+        return Verdict(self._within_flow_limits(unit, order, now_s, seconds), alarm)
 
     def _out_of_service(self, unit: Station | Pump, now_s: float) -> bool:
         if not unit.outages and not (isinstance(unit, Station) and unit.no_pump):
@@ -88,18 +66,16 @@ class Guard:
         sent = unit.order.speeds if unit.commanded and unit.order else unit.speeds
         keep = {}
         for name, pump in station.pumps.items():
-            tracker, speed = unit.pumps[name], max(order.speeds[name], 0.0)
+            tracker = unit.pumps[name]
             if not tracker.usable or self._out_of_service(pump, now_s):
                 speeds[name] = keep[name] = 0.0
                 continue
-            if speed and not tracker.state.running and (why := start_refusal(pump, tracker, now_s)):
-                speed = 0.0
-                notes.append(f"{name} {why}")
-            elif not speed and sent[name] and _must_run_on(pump, tracker, now_s):
+            speed = max(order.speeds[name], 0.0)
+            if bool(speed) != bool(sent[name]) and (why := _refusal(pump, tracker, speed, now_s)):
                 speed = sent[name]
-                notes.append(f"{name} has not run its minimum time")
+                notes.append(f"{name} {why}")
             speeds[name] = round(min(max(speed, pump.min_speed), 1.0), 4) if speed else 0.0
-            keep[name] = sent[name] * tracker.state.running
+            keep[name] = sent[name]
         if not _allowed(station, speeds):
             speeds = keep if _allowed(station, keep) else dict.fromkeys(speeds, 0.0)
             notes.append("the planned combination is not allowed")
@@ -117,8 +93,36 @@ def start_refusal(pump: Pump, tracker: PumpTracker, now_s: float) -> str:
     return ""
 
 
-def _must_run_on(pump: Pump, tracker: PumpTracker, now_s: float) -> bool:
-    return tracker.state.running and now_s - tracker.state.since_s < pump.min_run_minutes * 60
+def _more(unit: StationTracker, order: Order, reason: str, now_s: float) -> Order | None:
+    """The most that the station may deliver, if that is more than the order."""
+    station = unit.station
+    if not has_run_tags(station):
+        more = order.flow_m3h < 0.99 * unit.capacity_m3h
+        return Order(unit.capacity_m3h, order.speeds, reason) if more else None
+    ready = {
+        name
+        for name, pump in unit.pumps.items()
+        if pump.usable
+        and (pump.state.running or not start_refusal(station.pumps[name], pump, now_s))
+    }
+    options = [set(option.pumps) for option in station.configurations] or [ready]
+    choices = [
+        {name: float(name in pumps) for name in unit.pumps} for pumps in options if pumps <= ready
+    ]
+    best = max(choices, key=lambda speeds: pump_flow_m3h(station, speeds), default=None)
+    if best is None or pump_flow_m3h(station, best) <= order.flow_m3h:
+        return None
+    return Order(pump_flow_m3h(station, best), best, reason)
+
+
+def _refusal(pump: Pump, tracker: PumpTracker, speed: float, now_s: float) -> str:
+    """Why a pump's command may not be changed to this speed, from or to 0."""
+    if bool(speed) == tracker.state.running:
+        return "has yet to obey its last command"  # which could still land, and then this one
+    if speed:
+        return start_refusal(pump, tracker, now_s)
+    ran_s = now_s - tracker.state.since_s
+    return "has not run its minimum time" if ran_s < pump.min_run_minutes * 60 else ""
 
 
 def _allowed(station: Station, speeds: dict[str, float]) -> bool:

@@ -111,7 +111,12 @@ class Handover:
         self.readback.forget(signal for signal in self._signals[unit.name] if signal not in values)
         if self._overdue(self._signals[unit.name], elapsed_s):
             self._armed.discard(unit.name)
-        elif self.readback.confirmed(values):
+        elif self.readback.confirmed(values) and all(
+            # A ramp keeps a setpoint a step ahead of its tag, but a run command must be exact.
+            matches(readings[signal], value)
+            for signal, value in values.items()
+            if signal.kind == "run"
+        ):
             self._armed.add(unit.name)
         out.add(self.readback.to_write(values, readings, elapsed_s), order.reason)
         unit.order = order

@@ -13,7 +13,7 @@ class Heartbeat:
         self.timeout_s = max(timeout_s, 3 * poll_s)
         self._listen_s = LISTEN_POLLS * poll_s
         # Unequal waits decide which of two daemons that collided comes back first.
-        self._rival_wait_s = self.timeout_s * (1 + 0.5 * (seed % 101) / 101)
+        self._rival_wait_s = self.timeout_s * (1 + 0.3 * (seed % 101) / 101)
         self._count = seed % (LARGEST // 2)
         self._sent: deque[int] = deque(maxlen=32)
         self._seen: float | None = None

@@ -43,7 +43,7 @@ class LevelTracker:
         self._trembling = 0.0  # the share of recent polls at which the level changed direction
         self._doubt_m3 = math.inf
         self._still_polls, self._still_s, self._still_change_m3 = 0, 0.0, 0.0
-        self._frozen = False
+        self._frozen, self._suspect_m3 = False, math.inf
         self._jump_polls = self._bad_polls = 0
 
     @property
@@ -80,7 +80,9 @@ class LevelTracker:
             self.problem = f"cannot be read: {reading.problem or 'it is not a number'}"
         else:
             self.problem = self._judge(reading.value, reading.resolution, elapsed_s, movement)
-        self.continuous = was_trusted and not self.problem
+        # Demand learned from a level that is freezing would come to explain the freeze.
+        suspect = self._still_polls >= 2 and abs(self._still_change_m3) > self._suspect_m3
+        self.continuous = was_trusted and not self.problem and not suspect
         self._bad_polls = self._bad_polls + 1 if self.problem else 0
         if self.problem:
             return
@@ -99,6 +101,7 @@ class LevelTracker:
         if not -BELOW_FLOOR * self._range_m3 <= measured_m3 <= top_m3 * (1 + ABOVE_TOP):
             return f"reads {level_m:.4g} m, which the reservoir cannot hold"
         step_m3 = self.reservoir.volume_m3(level_m + step_m) - measured_m3
+        self._suspect_m3 = STILL * self._range_m3 / 4 + 2 * step_m3
         self._note(measured_m3)
         allowed_m3 = JUMP * self._range_m3 + 6 * self.noise_m3 + step_m3
         if abs(measured_m3 - self.volume_m3) > allowed_m3 + self._doubt_m3 + movement.swing_m3:

@@ -1,6 +1,6 @@
 """What the controller expects of demand and prices, made into a planner's situation."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +39,7 @@ class Outlook:
         self._alarms.replace(AlarmKind.BURST, bursts)
 
     def situation(
-        self, now_s: float, imposed: Collection[str], previous: Plan | None, urgent: bool
+        self, now_s: float, imposed: Mapping[str, float | None], previous: Plan | None, urgent: bool
     ) -> Situation:
         plant = self._plant
         self._update_prices(now_s)
@@ -58,8 +58,7 @@ class Outlook:
             previous=previous,
             urgent=urgent,
         )
-        present_m3h = {name: plant.units[name].flow_m3h for name in imposed}
-        return replace(situation, imposed_m3h=imposed_flows(self._site, situation, present_m3h))
+        return replace(situation, imposed_m3h=imposed_flows(self._site, situation, imposed))
 
     def _update_prices(self, now_s: float) -> None:
         outlook = price_outlook(self._site, self.published, now_s)

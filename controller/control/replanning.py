@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ class PlanRequest:
     reason: Reason
     detail: str
     elapsed_s: float
+    imposed_now_m3h: Mapping[str, float | None]  # what the stations it takes as given were doing
 
 
 class Replanning:
@@ -80,11 +82,15 @@ class Replanning:
             self.fail(request, "the plan holds values that are not numbers", elapsed_s)
             return False
         record = PlanRecord(plan, request.situation.now_s, request.reason, request.detail, solve_s)
-        self.record_before, self.record, self.request = self.record, record, request
+        if (
+            request.reason is not Reason.REFINE
+        ):  # that is compared with the plan before the quick one
+            self.record_before = self.record
+        self.record, self.request = record, request
         self.outstanding, self.failure, self._owed_s = None, "", None
         self.counts[request.reason] += 1
         if request.situation.urgent and self._refines:
-            self.ask(Reason.REFINE, "to improve the quick plan")
+            self.ask(Reason.REFINE, f"{request.detail}; improving the quick plan")
         return True
 
     def fail(self, request: PlanRequest, problem: str, elapsed_s: float) -> None:

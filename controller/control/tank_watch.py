@@ -1,0 +1,64 @@
+"""Which reservoirs are at a limit, for the guard."""
+
+from typing import NamedTuple
+
+from controller.model.local_time import daily_at
+from controller.model.site import Site
+from controller.model.station import Station
+
+# Shares of the range.
+BUFFER = 0.015  # the guard acts this far before a limit, but within half the planning margin
+RELEASE = 0.01  # and holds on until the reservoir has recovered by this much
+
+
+class TankView(NamedTuple):
+    """The lowest and highest that a reservoir may be by the next poll."""
+
+    low_m3: float
+    high_m3: float
+
+
+class TankWatch:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.defends_supply = True
+        self._full: set[str] = set()
+        self._low: set[str] = set()
+        self._empty: set[str] = set()
+        self._bounds_m3 = {}
+        for name, reservoir in site.reservoirs.items():
+            margin_m3 = reservoir.margin_m3
+            if margin_m3 is None:
+                margin_m3 = site.control.margin_percent / 100 * reservoir.range_m3
+            buffer_m3 = min(BUFFER * reservoir.range_m3, margin_m3 / 2)
+            # In a pipe network a station also serves other tanks, so it stops only at the limit.
+            buffer_m3 *= site.hydraulics is None
+            top_m3 = float("inf") if site.may_fill(name) else max(reservoir.max_m3) - buffer_m3
+            bottom_m3 = min(reservoir.min_m3) + buffer_m3 / 2
+            self._bounds_m3[name] = (bottom_m3, top_m3, buffer_m3, RELEASE * reservoir.range_m3)
+
+    def watch(self, name: str, tank: TankView, now_s: float) -> None:
+        bottom_m3, top_m3, buffer_m3, release_m3 = self._bounds_m3[name]
+        minimum_m3 = daily_at(self._site.reservoirs[name].min_m3, self._site.tz, now_s)
+        for group, room_m3 in (
+            (self._full, top_m3 - tank.high_m3),
+            (self._empty, tank.low_m3 - bottom_m3),
+            (self._low, tank.low_m3 - minimum_m3 - buffer_m3),
+        ):
+            if room_m3 <= release_m3 * (name in group):
+                group.add(name)
+            else:
+                group.discard(name)
+
+    def danger(self, station: Station) -> str:
+        """Why the station must stop."""
+        if station.origin == station.destination:
+            return ""
+        if station.destination in self._full:
+            return f"{station.destination} is full"
+        return f"{station.origin} is at its minimum" if station.origin in self._empty else ""
+
+    def need(self, station: Station) -> str:
+        """Why the station must deliver all that it can."""
+        wanted = station.destination in self._low and station.origin not in self._low
+        return f"{station.destination} is at its minimum" if wanted and self.defends_supply else ""

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from controller.control.imposed import imposed_flows
+from controller.control.metering import PeakTracker
+from controller.control.readback import matches
+from controller.model.signals import Reading
+from controller.model.situation import expected_situation
+from controller.model.tariff import Meter
+from tests.control.rig import NOON_S, Rig, site_of
+
+
+def test_demand_is_inferred_from_the_mass_balance():
+    rig = Rig(site_of(poll_s=10), NOON_S, sensor_noise=0).settled()
+    rig.begin("surge V4 by 1.2")
+    intervals = [d.interval for d in (rig.poll() for _ in range(120)) if d.interval]
+    assert intervals[-1].end_s - intervals[-1].start_s == 300
+    assert intervals[-1].demand_m3h == pytest.approx([400, 100, 490, 300, 300, 150, 100], abs=1)
+    assert intervals[-1].prices_per_kwh.tolist() == [2.0] * 7
+    idle = intervals[-1].flows_m3h == 0
+    assert idle.any() and (intervals[-1].power_kw[idle] == 0).all()
+
+
+def test_a_station_left_alone_carries_on_and_then_supplies_all_that_is_behind_it(ein_ziv):
+    flows_m3h = imposed_flows(ein_ziv, expected_situation(ein_ziv, NOON_S), {"P4": 0.0})["P4"]
+    assert flows_m3h[0] == 0
+    assert flows_m3h[1] == pytest.approx(250 + 150 + 400 / 4)
+    assert flows_m3h[-1] == pytest.approx(150 + 100, abs=1)
+
+
+def test_a_peak_is_the_highest_window_of_the_billing_period(ein_ziv):
+    meter = Meter(stations=("P1", "P2"), billing_day=16)
+    peaks = PeakTracker(ein_ziv.model_copy(update={"meters": {"M": meter}}))
+    for minute in range(1, 31):
+        peaks.update({"P1": 900 if minute <= 5 else 0, "P2": 60}, NOON_S + minute * 60, 60)
+    assert peaks.peaks_kw == {"M": pytest.approx(360)}
+    peaks.update({"P1": 0, "P2": 60}, NOON_S + 12.25 * 3600, 900)
+    assert peaks.peaks == {"M": ("2026-01", pytest.approx(60))}
+
+
+def test_read_back_allows_for_float32_and_for_scaled_integers():
+    assert matches(Reading(float(np.float32(2345.6))), 2345.6)
+    assert not matches(Reading(2345.5), 2345.6)
+    assert matches(Reading(2346, resolution=1), 2345.6)
+    assert not matches(Reading(None, "bad"), 0)

@@ -1,0 +1,100 @@
+import math
+
+import pytest
+
+from controller.control.equipment import StationTracker
+from controller.control.guard import Guard
+from controller.control.orders import Order
+from controller.control.tank_watch import TankView
+from controller.model.calendar import Window
+from controller.model.situation import PumpState
+from controller.model.station import Configuration
+from tests.control.rig import NOON_S, site_of
+
+
+def guarded(site_name="ein-ziv", **changes):
+    site = site_of(site_name)
+    return Guard(site), StationTracker(
+        "P2", site.stations["P2"].model_copy(update=changes), site.control
+    )
+
+
+def flow(guard, unit, flow_m3h, seconds=2):
+    return guard.check(unit, Order(flow_m3h, {}, "test"), NOON_S, seconds).order.flow_m3h
+
+
+def running(guard, unit, *pumps):
+    order = Order(0, {name: float(name in pumps) for name in unit.pumps}, "test")
+    speeds = guard.check(unit, order, NOON_S, 2).order.speeds
+    return {name for name, speed in speeds.items() if speed}
+
+
+@pytest.mark.parametrize(("asked", "given"), [(-5, 0), (120.04, 120), (1e9, 300)])
+def test_a_setpoint_stays_in_range(asked, given):
+    assert flow(*guarded(), asked) == given
+
+
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_no_order_is_made_of_what_is_not_a_number(value):
+    guard, unit = guarded()
+    assert guard.check(unit, Order(value, {}, "test"), NOON_S, 2).order is None
+
+
+def test_a_ramp_starts_from_the_measured_flow():
+    guard, unit = guarded(max_ramp_m3h_per_minute=60)
+    unit.flow_m3h = 200
+    assert flow(guard, unit, 0, seconds=10) == 190
+
+
+def test_a_full_tank_stops_its_station_at_once_until_it_has_fallen():
+    guard, unit = guarded(max_ramp_m3h_per_minute=60)
+    unit.flow_m3h = 200
+    flows = []
+    for volume_m3 in (985, 987, 980, 977):  # it acts at 1000 − 13.5, and lets go 9 lower
+        guard.tanks.watch("V2", TankView(volume_m3, volume_m3), NOON_S)
+        flows.append(flow(guard, unit, 200))
+    assert flows == [200, 0, 0, 200]
+
+
+def test_an_empty_tank_is_not_drawn_from():
+    guard, unit = guarded()
+    guard.tanks.watch("V1", TankView(105, 105), NOON_S)
+    guard.tanks.watch("V2", TankView(105, 105), NOON_S)
+    assert flow(guard, unit, 200) == 0
+
+
+def test_a_tank_at_its_minimum_is_fed_whatever_the_plan_says():
+    guard, unit = guarded()
+    guard.tanks.watch("V2", TankView(110, 110), NOON_S)
+    assert flow(guard, unit, 0) == 300
+    guard.tanks.defends_supply = False
+    assert flow(guard, unit, 0) == 0
+
+
+def test_a_no_pump_window_holds():
+    window = Window.model_validate({"from": "11:00", "to": "13:00"})
+    assert flow(*guarded(no_pump=(window,)), 200) == 0
+
+
+@pytest.mark.parametrize(
+    ("state", "wanted", "result"),
+    [
+        (PumpState(False, NOON_S - 60), {"P2A"}, set()),
+        (PumpState(False, NOON_S - 7200), {"P2A"}, {"P2A"}),
+        (PumpState(False, NOON_S - 7200, (NOON_S - 86000,) * 4), {"P2A"}, set()),
+        (PumpState(False, NOON_S - 7200, (NOON_S - 86401,) * 4), {"P2A"}, {"P2A"}),
+        (PumpState(True, NOON_S - 60), set(), {"P2A"}),
+        (PumpState(True, NOON_S - 7200), set(), set()),
+    ],
+)
+def test_rest_run_and_start_rules(state, wanted, result):
+    guard, unit = guarded("ein-ziv-pumps")
+    unit.pumps["P2A"].state, unit.pumps["P2A"].speed = state, float(state.running)
+    assert running(guard, unit, *wanted) == result
+
+
+def test_a_combination_that_is_not_listed_leaves_the_pumps_as_they_are():
+    options = (Configuration(pumps=("P2A",)), Configuration(pumps=("P2B",)))
+    guard, unit = guarded("ein-ziv-pumps", configurations=options)
+    unit.pumps["P2A"].state, unit.pumps["P2A"].speed = PumpState(True, NOON_S - 60), 1.0
+    assert running(guard, unit, "P2B") == {"P2A"}
