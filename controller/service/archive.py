@@ -14,6 +14,7 @@ from zipfile import BadZipFile
 
 from controller.control.memory import Memory
 from controller.forecasting.demand import KEPT_DAYS, DemandHour
+from controller.model.errors import InputError
 from controller.model.series import DAY_S, Series
 from controller.model.site import Site
 from controller.model.status import Event, Interval, WriteRecord
@@ -116,7 +117,9 @@ class Archive:
         except sqlite3.Error as error:
             if not is_corruption(error) and "no such" not in str(error):
                 raise
-        except (KeyError, TypeError, EOFError, BadZipFile, json.JSONDecodeError):
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, EOFError, BadZipFile):
             pass  # the pages are sound, but what they hold is not
         self._set_aside()
         return None
