@@ -33,7 +33,7 @@ SCRIPTED_DAYS = 30
 
 
 async def run_demo(hours: float, speed: float, port: int) -> None:
-    site = _demo_site(port)
+    site = demo_site(POLL_S, port)
     start_s = datetime.combine(datetime.now(site.tz), time(12), site.tz).timestamp()
     plant, baseline = (
         Plant(site, start_s, demand_noise=DEMAND_NOISE, sensor_noise=SENSOR_NOISE, events=events)
@@ -52,11 +52,12 @@ async def run_demo(hours: float, speed: float, port: int) -> None:
     _print_summary(plant, baseline, daemon.snapshot)
 
 
-def _demo_site(port: int) -> Site:
+def demo_site(poll_s: float, port: int = 0) -> Site:
+    """Ein Ziv on free loopback ports."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
-    site = with_poll(load_site(example_path("ein-ziv.toml")), POLL_S)
+    site = with_poll(load_site(example_path("ein-ziv.toml")), poll_s)
     plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
     http = site.http.model_copy(update={"listen": f"127.0.0.1:{port}"})
     return site.model_copy(update={"plcs": plcs, "http": http})

@@ -1,0 +1,1 @@
+"""Fault episodes, judged from the plant's side."""
