@@ -1,18 +1,22 @@
 """Re-planning: the running schedule stays unless a change is worth making."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.model.plan import Plan, joined_runs
 from controller.planning.pumps.retiming import retime
 from controller.planning.pumps.rules import lawful_spans
-from controller.planning.pumps.schedule import Outcome, Schedule, evaluate
-from controller.planning.pumps.search import CLOSE_ENOUGH, GRACE_S, Search
+from controller.planning.pumps.schedule import Outcome, Schedule, better, evaluate
+from controller.planning.pumps.search import GRACE_S, Search
 from controller.planning.pumps.sketch import Manner
 from controller.planning.pumps.slots import Slots
 from controller.planning.pumps.task import Task
 
-ROUNDS = 1  # another re-plan follows soon, and carries the search on
 ROUNDS_WHILE_HARMFUL = 12
+FAR = 0.01  # above the continuous plan, as a share of the money: worth a fresh start
+REDRAWN = 0.25  # of the horizon
+SLIGHT = 0.25  # of a margin
 SAME_S = 300.0  # a switch that the rules move by less, after a late one, has not changed
 
 
@@ -24,39 +28,64 @@ def replan(search: Search, previous: Plan, keep_share: float) -> tuple[Outcome, 
     task = search.task
     schedule, unchanged = _carried(search.slots, previous)
     carried = best = evaluate(task, schedule)
-    if previous.times_s[-1] < task.times_s[-1]:
-        first_slot = int(np.searchsorted(search.slots.edges_s, previous.times_s[-1], "right")) - 1
+    if extended := previous.times_s[-1] < task.times_s[-1]:
+        # The old ending was drawn for a horizon that has moved on.
+        redrawn_s = previous.times_s[-1] - REDRAWN * (task.times_s[-1] - task.times_s[0])
+        first_slot = max(int(np.searchsorted(search.slots.edges_s, redrawn_s, "right")) - 1, 0)
         carried = best = search.redo(best, search.stations, Manner(), first_slot, GRACE_S)
 
-    def settled() -> bool:
-        return best.harmless and search.settled(best, max(keep_share, CLOSE_ENOUGH))
+    lenient = _lenient(task)
 
-    def taking(challenger: Outcome) -> Outcome:
-        saving = _merit(task, best) - _merit(task, challenger)
-        if best.harmless != challenger.harmless:
-            return challenger if challenger.harmless else best
-        return challenger if saving > keep_share * abs(best.money) else best
+    def worth_leaving(outcome: Outcome, for_score: float) -> bool:
+        saving = evaluate(lenient, outcome.schedule).score - for_score
+        return saving > keep_share * abs(outcome.money)
 
     leader = best
-    if not settled():
-        leader = retime(task, best, lambda: search.seconds_left() + GRACE_S)
-        best = taking(leader)
-    if not settled() and not (leader.harmless and search.settled(leader)):
-        leader = search.improved(leader, ROUNDS, ROUNDS)
-        best = taking(leader)
-    if not settled() and not (leader.harmless and search.settled(leader)):
-        leader = min(leader, search.first(), key=lambda outcome: outcome.score)
-        best = taking(search.improved(leader, 0, ROUNDS_WHILE_HARMFUL))
+    for change in (_retimed, _placed_again, _placed_afresh):
+        if best.harmless and not worth_leaving(best, search.ideal + best.starts / 2):
+            break
+        leader = change(search, leader)
+        if leader.harmless > best.harmless or (
+            leader.harmless == best.harmless
+            and worth_leaving(best, evaluate(lenient, leader.schedule).score)
+        ):
+            best = leader
+        if search.hurried(leader) or (search.settled(leader) and not extended):
+            break
     return best, unchanged and best is carried
 
 
-def _merit(task: Task, outcome: Outcome) -> float:
-    """The score without the pull towards the continuous plan's ending, which saves nothing."""
+def _retimed(search: Search, outcome: Outcome) -> Outcome:
+    return retime(search.task, outcome, lambda: search.seconds_left() + GRACE_S)
+
+
+def _placed_again(search: Search, outcome: Outcome) -> Outcome:
+    """One round only: another re-plan follows soon, and carries the search on."""
+    if outcome.harmless and search.random.random() < 0.5:
+        return search.improved(outcome, 1, 1)
+    return search.polished(outcome)
+
+
+def _placed_afresh(search: Search, outcome: Outcome) -> Outcome:
+    if outcome.harmless and outcome.score - outcome.starts - search.ideal < FAR * abs(
+        outcome.money
+    ):
+        return outcome
+    return search.improved(better(outcome, search.first()), 0, ROUNDS_WHILE_HARMFUL)
+
+
+def _lenient(task: Task) -> Task:
+    """For judging a change: a slight dip into a margin, or another ending, is no reason for one."""
     ending = task.ending
-    if ending.required:
-        return outcome.score
-    astray_m3 = np.abs(outcome.volumes_m3[:, -1] - ending.volumes_m3)
-    return outcome.score - float((ending.below_price + ending.above_price) / 2 @ astray_m3)
+    if not ending.required:
+        values = (ending.below_price - ending.above_price) / 2
+        ending = ending._replace(below_price=values, above_price=-values)
+    return replace(
+        task,
+        low_m3=task.low_m3 - SLIGHT * (task.low_m3 - task.min_m3),
+        high_m3=task.high_m3 + SLIGHT * (task.max_m3 - task.high_m3),
+        ending=ending,
+    )
 
 
 def _carried(slots: Slots, previous: Plan) -> tuple[Schedule, bool]:

@@ -50,7 +50,7 @@ def fill(
     )
     for number, case in enumerate(cases):
         steps = case_of_step.ravel() == number
-        speeds = _order(pumps, case[:-2] > 0, case[-2], int(case[-1]))
+        speeds = efficient_speeds(pumps, case[:-2] > 0, case[-2], int(case[-1]))
         speeds = np.column_stack([np.zeros(len(usable)), speeds])
         corners_m3h = pumps.output(speeds)[0]
         for pump, row in enumerate(speeds):
@@ -59,7 +59,7 @@ def fill(
     return duties, np.clip(turns / np.maximum(duties, 1e-9), pumps.min_speed[:, None], 1).round(9)
 
 
-def _order(pumps: PumpSet, usable: Bools, max_m3h: float, sign: int) -> Floats:
+def efficient_speeds(pumps: PumpSet, usable: Bools, max_m3h: float, sign: int) -> Floats:
     """Speeds, [pump, point], at the corners of the cheapest way to each flow."""
     if pumps.combinations is None:
         return _outline(pumps, usable, sign)

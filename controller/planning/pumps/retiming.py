@@ -15,7 +15,7 @@ from controller.planning.pumps.balance import add_ceiling, add_reservoirs
 from controller.planning.pumps.equipment import Bools, Ints
 from controller.planning.pumps.linear import Programme
 from controller.planning.pumps.rules import Rules, Span, lawful_spans
-from controller.planning.pumps.schedule import Outcome, Schedule, evaluate, money_per_hour
+from controller.planning.pumps.schedule import Outcome, Schedule, better, evaluate, money_per_hour
 from controller.planning.pumps.task import Task
 from controller.planning.pumps.timeline import Timeline, switch_times_s, timeline
 from controller.planning.pumps.tuning import add_knobs, tuned
@@ -33,7 +33,7 @@ def retime(
     best, pulls = outcome, None
     if tunable and (moved := _solve(task, outcome.schedule, None, np.inf, seconds_left)):
         outcome = evaluate(task, moved[0])
-        best = min(best, outcome, key=_score)
+        best = better(best, outcome)
     for number in range(MOST_PASSES):
         if not (moved := _solve(task, outcome.schedule, pulls, held_until_s, seconds_left)):
             break
@@ -42,14 +42,10 @@ def retime(
         if tunable and (moved := _solve(task, schedule, None, np.inf, seconds_left)):
             schedule = moved[0]
         before, outcome = outcome.score, evaluate(task, schedule)
-        best = min(best, outcome, key=_score)
+        best = better(best, outcome)
         if number and before - outcome.score < SETTLED_SHARE * abs(outcome.money):
             break
     return best
-
-
-def _score(outcome: Outcome) -> float:
-    return outcome.score
 
 
 def _solve(

@@ -46,9 +46,15 @@ class Outcome:
     operation: Operation
     volumes_m3: Floats  # [R, time]
     money: float
+    starts: float  # the price put on them
     trouble: Floats  # [R], the price put on its limits, margins and ending
     harmless: bool  # the site's limits, and a required ending, are kept
     score: float  # what is minimised: money, starts, trouble and what is forbidden
+
+
+def better(one: Outcome, other: Outcome) -> Outcome:
+    """Keeping every limit comes before any score. The first stays on a tie."""
+    return min(one, other, key=lambda outcome: (not outcome.harmless, outcome.score))
 
 
 def operate(task: Task, schedule: Schedule, running: Bools, steps: Ints) -> Operation:
@@ -107,7 +113,9 @@ def _judge(task: Task, schedule: Schedule, times_s: Floats, operation: Operation
     )
     score = money + starts + trouble.sum() + forbidden
     harmless = within_limits and not forbidden
-    return Outcome(schedule, times_s, operation, volumes_m3, money, trouble, harmless, score)
+    return Outcome(
+        schedule, times_s, operation, volumes_m3, money, starts, trouble, harmless, score
+    )
 
 
 def ideal_score(task: Task) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from controller.model.situation import SecondsLeft
 from controller.planning.pumps.retiming import retime
 from controller.planning.pumps.rules import lawful_spans
-from controller.planning.pumps.schedule import Outcome, Schedule, evaluate, ideal_score
+from controller.planning.pumps.schedule import Outcome, Schedule, better, evaluate, ideal_score
 from controller.planning.pumps.sketch import Manner, Sketch
 from controller.planning.pumps.slots import Slots
 
@@ -30,7 +30,7 @@ class Search:
         spans = tuple(lawful_spans(unit.rules, []) for unit in task.units)
         idle = evaluate(task, Schedule(spans, self.slots.guide_speeds, task.flows_m3h))
         placed = self.redo(idle, self.stations, Manner(), grace_s=GRACE_S)
-        return min(idle, placed, key=lambda outcome: outcome.score)
+        return better(idle, placed)
 
     def redo(
         self,
@@ -52,22 +52,29 @@ class Search:
         placed = evaluate(self.task, sketch.schedule())
         return retime(self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s)
 
+    def polished(self, best: Outcome) -> Outcome:
+        """Every pump placed again around the others, which sheds starts that earn nothing."""
+        if self.hurried(best):
+            return best
+        manner = Manner(afresh=False, reach=0.1 if best.harmless else 1.0)
+        return better(best, self.redo(best, self.stations, manner))
+
     def improved(self, best: Outcome, rounds: int, rounds_while_harmful: int) -> Outcome:
         for number in range(max(rounds, rounds_while_harmful)):
             if self.settled(best) or (best.harmless and number >= rounds):
                 break
-            stations, manner = self._next_move(best, number)
-            best = min(best, self.redo(best, stations, manner), key=lambda outcome: outcome.score)
+            best = better(best, self.redo(best, *self._next_move(best)))
         return best
 
-    def settled(self, outcome: Outcome, share: float = CLOSE_ENOUGH) -> bool:
-        close = outcome.score - self.ideal <= share * max(abs(outcome.money), self.ideal)
-        return self.seconds_left() <= 0 or close or (self.urgent and outcome.harmless)
+    def hurried(self, outcome: Outcome) -> bool:
+        return self.seconds_left() <= 0 or (self.urgent and outcome.harmless)
 
-    def _next_move(self, best: Outcome, number: int) -> tuple[list[int], Manner]:
+    def settled(self, outcome: Outcome) -> bool:
+        waste = outcome.score - outcome.starts - self.ideal
+        return self.hurried(outcome) or waste <= CLOSE_ENOUGH * max(abs(outcome.money), self.ideal)
+
+    def _next_move(self, best: Outcome) -> tuple[list[int], Manner]:
         random, incidence = self.random, self.task.incidence
-        if number == 0:
-            return self.stations, Manner(afresh=False, reach=0.1 if best.harmless else 1.0)
         manner = Manner(
             stiffness=10 ** random.uniform(-1.5, 1.0 if best.harmless else 2.0),
             steadiness=random.choice([0.0, 0.0, 0.01, 0.1]),

@@ -9,7 +9,7 @@ from controller.model.plan import Plan, Run, Trace
 from controller.model.series import DAY_S, Floats, Series
 from controller.model.site import Site
 from controller.model.situation import SecondsLeft, Situation
-from controller.planning.problem import TOLERANCE_M3, Problem
+from controller.planning.problem import Problem
 from controller.planning.pumps.findings import judged_runs
 from controller.planning.pumps.framing import frame
 from controller.planning.pumps.keeping import replan
@@ -36,8 +36,9 @@ def schedule_runs(
         outcome, kept = replan(search, previous, site.planner.keep_percent / 100)
     else:
         rounds = max(LEAST_ROUNDS, len(task.banks))
-        outcome = search.improved(search.first(), rounds, 2 * rounds)
-    task, outcome = _without_unserved(task, outcome, seconds_left)
+        outcome = search.improved(search.polished(search.first()), rounds, 2 * rounds)
+    wanted_m3h = situation.demand_m3h[:, : len(task.hours)]
+    task, outcome = _served(task, outcome, wanted_m3h, seconds_left)
 
     flows_m3h, power_kw = (
         np.array([Series(outcome.times_s, row).means(task.times_s) for row in rows])
@@ -64,20 +65,23 @@ def _can_follow(previous: Plan, plan: Plan) -> bool:
     return bool(previous.runs) and previous.stations == plan.stations and bool(covers_now)
 
 
-def _without_unserved(
-    task: Task, outcome: Outcome, seconds_left: SecondsLeft
+def _served(
+    task: Task, outcome: Outcome, wanted_m3h: Floats, seconds_left: SecondsLeft
 ) -> tuple[Task, Outcome]:
     """An empty reservoir serves no demand, and owes none afterwards."""
-    for last_try in (False, False, True):
+    asked = replace(task, demand_m3h=wanted_m3h)
+    for may_retime in (True, True, False):
+        outcome = evaluate(asked, outcome.schedule)
+        lacking_m3 = np.maximum.accumulate(np.maximum(-outcome.volumes_m3, 0), axis=1)
         edges = np.searchsorted(outcome.times_s, task.times_s)
-        lacking_m3 = np.maximum.accumulate(np.maximum(-outcome.volumes_m3, 0), axis=1)[:, edges]
-        if lacking_m3.max() <= TOLERANCE_M3:
+        served_m3h = wanted_m3h - np.diff(lacking_m3[:, edges], axis=1) / task.hours
+        # Runs that were to make good a debt would overfill the reservoir.
+        as_planned = np.abs((served_m3h - task.demand_m3h) @ task.hours) <= task.rounding_m3 + 0.01
+        task = replace(task, demand_m3h=served_m3h)
+        if as_planned.all() or not may_retime:
             break
-        task = replace(task, demand_m3h=task.demand_m3h - np.diff(lacking_m3, axis=1) / task.hours)
-        outcome = evaluate(task, outcome.schedule)
-        if not last_try:
-            outcome = retime(task, outcome, seconds_left)
-    return task, replace(outcome, volumes_m3=np.maximum(outcome.volumes_m3, 0))
+        outcome = retime(task, evaluate(task, outcome.schedule), seconds_left)
+    return task, replace(outcome, volumes_m3=outcome.volumes_m3 + lacking_m3)
 
 
 def _runs(task: Task, outcome: Outcome, unit: int) -> tuple[Run, ...]:
