@@ -1,0 +1,91 @@
+"""A site against its model."""
+
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+
+from controller.hydraulics.engine import open_model
+from controller.hydraulics.inp_text import read_inp
+from controller.hydraulics.network import Network, read_network
+from controller.model.errors import Mistake
+from controller.model.site import Site
+
+VOLUME_TOLERANCE = 0.005  # of a tank's range
+
+
+def model_mistakes(site: Site) -> list[Mistake]:
+    """Where the two disagree, by the site file's keys. A broken model raises InputError."""
+    assert site.hydraulics
+    with open_model(read_inp(site.hydraulics.model)) as project:
+        return mismatches(site, read_network(project))
+
+
+def mismatches(site: Site, network: Network) -> list[Mistake]:
+    return [*_tanks(site, network), *_pumps(site, network), *_nodes(site, network)]
+
+
+def _unknown(kind: str, name: str, known: Collection[str]) -> str:
+    close = get_close_matches(name, list(known), 1)
+    return f"the model has no {kind} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+
+
+def unknown_node(name: str, network: Network) -> str:
+    return _unknown("node", name, network.nodes)
+
+
+def _tanks(site: Site, network: Network) -> Iterator[Mistake]:
+    for name in network.tanks:
+        if name not in site.reservoirs:
+            yield Mistake("reservoirs", f"the model's tank {name!r} is missing; import it again")
+    for name, reservoir in site.reservoirs.items():
+        place, tank = f"reservoirs.{name}", network.tanks.get(name)
+        if tank is None:
+            yield Mistake(place, _unknown("tank", name, network.tanks))
+            continue
+        slack_m3 = VOLUME_TOLERANCE * tank.range_m3
+        low_m3, high_m3 = tank.volumes_m3[0], tank.volumes_m3[-1]
+        for key in ("min_m3", "max_m3", "initial_m3"):
+            values = getattr(reservoir, key)
+            values = values if isinstance(values, tuple) else (values,)
+            if min(values) < low_m3 - slack_m3 or max(values) > high_m3 + slack_m3:
+                cause = f"is outside the model's tank, which holds {low_m3:.1f} to {high_m3:.1f} m³"
+                yield Mistake(f"{place}.{key}", cause)
+        shape = zip(tank.levels_m, tank.volumes_m3, strict=True)
+        wrong = [(m, v) for m, v in shape if abs(reservoir.volume_m3(m) - v) > slack_m3]
+        if wrong and (reservoir.area_m2 or reservoir.volume_table):
+            level_m, volume_m3 = wrong[-1]
+            cause = f"holds {reservoir.volume_m3(level_m):.1f} m³ at {level_m:.2f} m"
+            yield Mistake(place, f"{cause}, but {volume_m3:.1f} m³ in the model")
+
+
+def _pumps(site: Site, network: Network) -> Iterator[Mistake]:
+    assert site.hydraulics
+    for name, station in site.stations.items():
+        if not station.pumps:
+            yield Mistake(f"stations.{name}", "must list its pumps, under the model's ids")
+        for pump in station.pumps:
+            if pump not in network.pumps:
+                yield Mistake(
+                    f"stations.{name}.pumps.{pump}", _unknown("pump", pump, network.pumps)
+                )
+    named, place = site.hydraulics.unscheduled_pumps, "hydraulics.unscheduled_pumps"
+    for pump in named:
+        if pump not in network.pumps:
+            yield Mistake(place, _unknown("pump", pump, network.pumps))
+        elif pump in site.pumps:
+            yield Mistake(place, f"pump {pump!r} is also in a station")
+    for pump in network.pumps:
+        if pump not in site.pumps and (tariff := named.get(pump, "default")) not in site.tariffs:
+            yield Mistake(
+                place, f"pump {pump!r} needs a tariff, and there is none named {tariff!r}"
+            )
+
+
+def _nodes(site: Site, network: Network) -> Iterator[Mistake]:
+    assert site.hydraulics
+    for key in ("min_pressure_m", "max_pressure_m"):
+        for node in getattr(site.hydraulics, key):
+            if node not in network.nodes:
+                yield Mistake(f"hydraulics.{key}", unknown_node(node, network))
+    for name in site.hydraulics.may_fill:
+        if name not in network.tanks:
+            yield Mistake("hydraulics.may_fill", _unknown("tank", name, network.tanks))

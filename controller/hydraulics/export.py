@@ -1,0 +1,82 @@
+"""A plan as an `.inp` file with timer controls, to check in EPANET."""
+
+import tempfile
+from math import gcd
+from pathlib import Path
+
+import numpy as np
+from epanet import toolkit as en
+
+from controller.hydraulics.engine import Project, open_model
+from controller.hydraulics.formulation import tariffs_of
+from controller.hydraulics.inp_text import read_inp
+from controller.hydraulics.network import ModelPump, Network, read_network
+from controller.hydraulics.simulator import CHECK_STEP_S
+from controller.hydraulics.staging import Timeline, add_pattern, stage, timeline
+from controller.model.errors import InputError, Mistake
+from controller.model.local_time import iso, wall_seconds
+from controller.model.plan import Plan, Run
+from controller.model.site import Site
+from controller.model.situation import Situation
+
+
+def export_plan(site: Site, situation: Situation, plan: Plan, path: Path) -> None:
+    """The model from the plan's start, with its levels, demands and prices."""
+    assert site.hydraulics
+    if path.exists() and path.samefile(site.hydraulics.model):
+        raise InputError(path, Mistake("--export", "is the site's own model; choose another name"))
+    with open_model(read_inp(site.hydraulics.model)) as project:
+        network = read_network(project)
+        line = _timeline(site, situation, plan, network)
+        stage(project, network, site, situation, line, site.pumps)
+        _set_prices(project, network, site, situation, line)
+        for name in site.pumps:
+            _add_timers(project, network.pumps[name], plan.runs[name], line)
+        en.settimeparam(project, en.REPORTSTEP, line.period_s)
+        en.settimeparam(project, en.HYDSTEP, CHECK_STEP_S)
+        en.setreport(project, "MESSAGES YES")
+        en.setreport(project, "ENERGY YES")
+        start = iso(line.origin_s, site.tz)
+        en.settitle(project, f"Pumpwright plan from {start}", f"Cost {plan.cost:.2f}", "")
+        with tempfile.TemporaryDirectory(prefix="pumpwright-") as folder:
+            en.saveinpfile(project, str(saved := Path(folder, "plan.inp")))
+            data = saved.read_bytes()
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        raise InputError(
+            path, Mistake("--export", f"cannot be written: {error.strerror}")
+        ) from None
+
+
+def _timeline(site: Site, situation: Situation, plan: Plan, network: Network) -> Timeline:
+    """Its patterns must be fine enough for the prices too."""
+    start_s, end_s = plan.times_s[[0, -1]].tolist()
+    edges_s = np.concatenate([prices.edges_s for prices in situation.prices.values()])
+    clock_s = wall_seconds(np.append(edges_s, start_s), site.tz)[:-1]
+    changes_s = clock_s[(edges_s > start_s) & (edges_s < end_s)].astype(int).tolist()
+    period_s = max(gcd(network.period_s, *changes_s), 60)
+    return timeline(site, start_s, round(end_s - start_s), period_s)
+
+
+def _set_prices(
+    project: Project, network: Network, site: Site, situation: Situation, line: Timeline
+) -> None:
+    tariffs = tariffs_of(site, network)
+    patterns = {
+        name: add_pattern(project, situation.prices[name].means(line.origin_s + line.edges_s))
+        for name in dict.fromkeys(tariffs.values())
+    }
+    for name, tariff in tariffs.items():
+        en.setlinkvalue(project, network.pumps[name].index, en.PUMP_ECOST, 1)
+        en.setlinkvalue(project, network.pumps[name].index, en.PUMP_EPAT, patterns[tariff])
+
+
+def _add_timers(project: Project, pump: ModelPump, runs: tuple[Run, ...], line: Timeline) -> None:
+    speeds = {0: 0.0}
+    for run in runs:
+        speeds[round(run.on_s - line.origin_s)] = run.speed
+        speeds[round(run.off_s - line.origin_s)] = 0.0
+    for time_s, speed in speeds.items():
+        if time_s < line.length_s:
+            en.addcontrol(project, en.TIMER, pump.index, speed * pump.full_speed, 0, time_s)

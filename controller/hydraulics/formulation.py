@@ -1,0 +1,247 @@
+"""A site and a situation, as the task that the search works on."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from controller.hydraulics.network import Network
+from controller.hydraulics.pump_rules import pump_rules
+from controller.hydraulics.simulator import Columns
+from controller.hydraulics.staging import Timeline, timeline
+from controller.hydraulics.task import Combinations, Limits, PeakCharge, Task
+from controller.model.local_time import clock_edges, daily_steps
+from controller.model.series import DAY_S, HOUR_S, Floats
+from controller.model.site import Site
+from controller.model.situation import Situation
+from controller.planning.meters import meter_limits
+
+# A plan keeps this far inside its limits, so that another engine's rounding cannot break them.
+LEVEL_ALLOWANCE_M = 0.005
+ENDING_ALLOWANCE_M = 0.0003
+PRESSURE_ALLOWANCE_M = 0.005
+ENDING_ROOM = 0.03  # of its range: how far inside its margins a rolling plan ends
+FIRST_MARKS_S = (600, 1800)  # a level that starts outside its limits is hurried back
+BLOCK_S = 3 * 3600
+LIMIT_OVER_MARGIN = 10
+PRESSURE_IN_LEVEL = 0.3  # a metre of pressure weighs as this many metres in every tank
+
+
+class Gauge(NamedTuple):
+    """One row of the output limits, and what to call it."""
+
+    kind: Literal["pressure", "power", "pump"]
+    element: str
+    row: Floats
+    least: Floats
+    weight: float
+    allowance: float = 0.0
+
+
+def plan_timeline(site: Site, situation: Situation, network: Network) -> Timeline:
+    """A rolling plan ends when the model's day begins, so all of a day's re-plans share an end."""
+    origin_s = situation.now_s // 60 * 60 if situation.rolling else situation.now_s
+    end_s, last_s = situation.times_s[situation.horizon_steps], situation.times_s[-1]
+    if situation.rolling and last_s > end_s:
+        end_s = clock_edges([network.start_clock_s], site.tz, end_s - 1, last_s)[1]
+    return timeline(site, origin_s, round(end_s - origin_s), network.period_s)
+
+
+def tariffs_of(site: Site, network: Network) -> dict[str, str]:
+    """The tariff of every pump of the model, the scheduled ones first."""
+    named = site.hydraulics.unscheduled_pumps if site.hydraulics else {}
+    scheduled = {
+        pump: station.tariff for station in site.stations.values() for pump in station.pumps
+    }
+    return scheduled | {p: named.get(p, "default") for p in network.pumps if p not in scheduled}
+
+
+def build_task(
+    site: Site, situation: Situation, network: Network, line: Timeline, detailed: bool = False
+) -> tuple[Task, list[Gauge]]:
+    assert site.hydraulics
+    rules = pump_rules(site, situation, line.origin_s, line.length_s)
+    marks_s = _marks_s(site, situation, line, [t for r in rules for span in r.down for t in span])
+    times_s = line.origin_s + marks_s
+    combinations = _combinations(site)
+    detailed |= bool(combinations) or any(s.max_m3h for s in site.stations.values())
+    detailed |= any(any(source.price_per_m3) for source in site.sources.values())
+    nodes = tuple(site.hydraulics.min_pressure_m | site.hydraulics.max_pressure_m)
+    columns = Columns(tuple(tariffs_of(site, network)), nodes, detailed)
+    rates = _rates(site, situation, network, columns, times_s)
+    per_m3 = _water_value(site, rates, columns)
+    areas_m2 = np.array([network.tanks[name].area_m2 for name in site.reservoirs])
+    gauges = _gauges(site, columns, times_s, per_m3, float(areas_m2.sum()))
+    volume_limits, low_m3, high_m3 = _volume_limits(site, situation, network, times_s, per_m3)
+    free_ending = site.horizon.ending == "salvage"
+    salvage = [(r.salvage_per_m3 or 0.0) * free_ending for r in site.reservoirs.values()]
+    starts_s = marks_s[:-1]
+    early = np.searchsorted([*FIRST_MARKS_S, HOUR_S], starts_s, side="right")
+    task = Task(
+        line=line,
+        columns=columns,
+        rules=rules,
+        stations=tuple(row for row, s in enumerate(site.stations.values()) for _ in s.pumps),
+        marks_s=marks_s,
+        blocks=np.unique(early + (starts_s - line.length_s) // BLOCK_S, return_inverse=True)[1],
+        rates=rates,
+        volume_limits=volume_limits,
+        output_limits=Limits(
+            np.array([g.row for g in gauges]).reshape(-1, columns.count),
+            np.array([g.least + g.allowance for g in gauges]).reshape(-1, len(starts_s)).T,
+            np.array([g.weight for g in gauges]),
+        ),
+        combinations=combinations,
+        peaks=_peaks(site, situation, line),
+        final_m3=_final_m3(site, situation, low_m3, high_m3, areas_m2),
+        final_per_m3=per_m3,
+        salvage_per_m3=np.array(salvage),
+        forbidden_per_hour=LIMIT_OVER_MARGIN
+        * per_m3
+        * sum(p.flow_m3h for p in site.pumps.values()),
+        may_fill=np.array([name in site.hydraulics.may_fill for name in site.reservoirs]),
+    )
+    return task, gauges
+
+
+def _marks_s(site: Site, situation: Situation, line: Timeline, others_s: list[float]) -> np.ndarray:
+    """Every hour of the clock, and wherever a price or a limit changes."""
+    start_s, end_s = line.origin_s, line.origin_s + line.length_s
+    profiles = [p for r in site.reservoirs.values() for p in (r.min_m3, r.max_m3)]
+    profiles += [source.price_per_m3 for source in site.sources.values()]
+    profiles += [station.max_m3h or () for station in site.stations.values()]
+    profiles += [meter.max_kw or () for meter in site.meters.values()]
+    clock_s = [np.arange(24) * HOUR_S]
+    clock_s += [np.flatnonzero(p != np.roll(p, 1)) * DAY_S / len(p) for p in profiles if p]
+    found = [clock_edges(np.concatenate(clock_s), site.tz, start_s, end_s) - start_s, others_s]
+    for prices in situation.prices.values():
+        found.append(prices.edges_s[1:-1][np.diff(prices.values) != 0] - start_s)
+    found.append(list(FIRST_MARKS_S) if situation.rolling else [])
+    return np.unique(np.clip(np.round(np.concatenate(found)), 0, line.length_s)).astype(int)
+
+
+def _rates(
+    site: Site, situation: Situation, network: Network, columns: Columns, times_s: Floats
+) -> Floats:
+    rates = np.zeros((len(times_s) - 1, columns.speed.stop))
+    for column, tariff in enumerate(tariffs_of(site, network).values()):
+        rates[:, column] = situation.prices[tariff].means(times_s)
+    origins = [station.origin for station in site.stations.values() for _ in station.pumps]
+    for column, origin in enumerate(origins, columns.flow.start):
+        if origin in site.sources:
+            rates[:, column] = daily_steps([site.sources[origin].price_per_m3], site.tz, times_s)[0]
+    return rates[:, : columns.count]
+
+
+def _water_value(site: Site, rates: Floats, columns: Columns) -> float:
+    """More than a m³ can cost: the dearest hour of every station, one after another."""
+    dearest = dict(zip(columns.pumps, np.abs(rates[:, columns.power]).max(axis=0), strict=True))
+    total = sum(
+        max(dearest[name] * pump.power_kw / pump.flow_m3h for name, pump in station.pumps.items())
+        for station in site.stations.values()
+    )
+    return float(total + np.abs(rates[:, columns.flow]).max(initial=0)) or 1.0
+
+
+def site_limits_m3(site: Site, times_s: Floats) -> tuple[Floats, Floats]:
+    """The least and the most, [tank, step]."""
+    reservoirs = site.reservoirs.values()
+    low_m3 = daily_steps([r.min_m3 for r in reservoirs], site.tz, times_s, np.maximum)
+    return low_m3, daily_steps([r.max_m3 for r in reservoirs], site.tz, times_s, np.minimum)
+
+
+def _volume_limits(
+    site: Site, situation: Situation, network: Network, times_s: Floats, per_m3: float
+) -> tuple[Limits, Floats, Floats]:
+    """The limits and the margins inside them; then the narrowest of both at the end."""
+    assert site.hydraulics
+    tanks = [network.tanks[name] for name in site.reservoirs]
+    low_m3, high_m3 = (limits.T for limits in site_limits_m3(site, times_s))
+    inner_low_m3 = [t.volume_m3(t.min_level_m + LEVEL_ALLOWANCE_M) for t in tanks]
+    inner_high_m3 = [t.volume_m3(t.max_level_m - LEVEL_ALLOWANCE_M) for t in tanks]
+    allowances_m3 = np.array([LEVEL_ALLOWANCE_M * tank.area_m2 for tank in tanks])
+    tiers = [(allowances_m3, per_m3)]
+    if situation.margins_m3.any():
+        margins_m3 = np.maximum(situation.margins_m3, allowances_m3)
+        tiers = [(allowances_m3, LIMIT_OVER_MARGIN * per_m3), (margins_m3, per_m3)]
+    bounded = [name not in site.hydraulics.may_fill for name in site.reservoirs]
+    identity = np.eye(len(tanks))
+    rows, leasts, weights = [], [], []
+    for inside_m3, weight in tiers:
+        floor_m3 = np.maximum(low_m3 + inside_m3, inner_low_m3)
+        ceiling_m3 = np.minimum(high_m3 - inside_m3, inner_high_m3)
+        rows += [identity, -identity[bounded]]
+        leasts += [floor_m3, -ceiling_m3[:, bounded]]
+        weights += [weight] * (len(tanks) + sum(bounded))
+    limits = Limits(np.vstack(rows), np.hstack(leasts), np.array(weights))
+    return limits, floor_m3[-1], ceiling_m3[-1]
+
+
+def _final_m3(
+    site: Site, situation: Situation, low_m3: Floats, high_m3: Floats, areas_m2: Floats
+) -> Floats:
+    reservoirs = site.reservoirs.values()
+    if site.horizon.ending == "salvage":
+        return np.zeros(len(reservoirs))
+    room_m3 = LEVEL_ALLOWANCE_M * areas_m2
+    if situation.rolling or site.horizon.ending == "full":
+        room_m3 = ENDING_ROOM * np.array([reservoir.range_m3 for reservoir in reservoirs])
+    if site.horizon.ending == "full":
+        return high_m3 - room_m3
+    wanted_m3 = np.array([r.initial_m3 if r.final_m3 is None else r.final_m3 for r in reservoirs])
+    wanted_m3 = wanted_m3 + ENDING_ALLOWANCE_M * areas_m2
+    return np.minimum(np.maximum(wanted_m3, low_m3), high_m3 - room_m3)
+
+
+def _pump_columns(site: Site, stations: list[str]) -> np.ndarray:
+    owners = [name for name, station in site.stations.items() for _ in station.pumps]
+    return np.flatnonzero(np.isin(owners, stations))
+
+
+def _gauges(
+    site: Site, columns: Columns, times_s: Floats, per_m3: float, area_m2: float
+) -> list[Gauge]:
+    assert site.hydraulics
+    identity, always = np.eye(columns.count), np.ones(len(times_s) - 1)
+    gauges = []
+    per_m = PRESSURE_IN_LEVEL * per_m3 * area_m2
+    for sign, limits in ((1, site.hydraulics.min_pressure_m), (-1, site.hydraulics.max_pressure_m)):
+        for node, limit_m in limits.items():
+            row = sign * identity[columns.pressure.start + columns.nodes.index(node)]
+            least = sign * limit_m * always
+            gauges.append(Gauge("pressure", node, row, least, per_m, PRESSURE_ALLOWANCE_M))
+    per_kw = per_m3 * max(p.flow_m3h / max(p.power_kw, 1e-3) for p in site.pumps.values())
+    for name, meter in site.meters.items():
+        if meter.max_kw is not None:
+            row = -identity[_pump_columns(site, list(meter.stations))].sum(axis=0)
+            most_kw = daily_steps([meter.max_kw], site.tz, times_s, np.minimum)[0]
+            gauges.append(Gauge("power", name, row, -most_kw, per_kw))
+    for name, station in site.stations.items():
+        if station.max_m3h is not None:
+            row = -identity[columns.flow.start + _pump_columns(site, [name])].sum(axis=0)
+            most_m3h = daily_steps([station.max_m3h], site.tz, times_s, np.minimum)[0]
+            gauges.append(Gauge("pump", name, row, -most_m3h, per_m3))
+    return gauges
+
+
+def _combinations(site: Site) -> tuple[Combinations, ...]:
+    found = []
+    for name, station in site.stations.items():
+        bits = {pump: 2**place for place, pump in enumerate(station.pumps)}
+        allowed = {0} | {sum(bits[pump] for pump in c.pumps) for c in station.configurations}
+        if station.configurations and len(allowed) < 2 ** len(bits):
+            found.append(Combinations(name, _pump_columns(site, [name]), np.array(sorted(allowed))))
+    return tuple(found)
+
+
+def _peaks(site: Site, situation: Situation, line: Timeline) -> tuple[PeakCharge, ...]:
+    charges = []
+    for limits in meter_limits(site, situation):
+        meter = site.meters[limits.name]
+        averaging_s = 60 * meter.peak_minutes
+        for peak in limits.peaks:
+            start_s, end_s = situation.times_s[np.flatnonzero(peak.steps)[[0, -1]] + [0, 1]]
+            edges_s = clock_edges(np.arange(0, DAY_S, averaging_s), site.tz, start_s, end_s)
+            pumps = _pump_columns(site, list(meter.stations))
+            terms = (averaging_s, peak.price_per_kw, peak.paid_kw)
+            charges.append(PeakCharge(pumps, edges_s - line.origin_s, *terms))
+    return tuple(charges)

@@ -1,0 +1,162 @@
+"""Make a plan on an EPANET model."""
+
+import time
+from dataclasses import replace
+from math import inf
+from random import Random
+
+from controller.hydraulics import starts
+from controller.hydraulics.checks import mismatches
+from controller.hydraulics.engine import Project, open_model, quietly
+from controller.hydraulics.formulation import build_task, plan_timeline
+from controller.hydraulics.inp_text import read_inp
+from controller.hydraulics.network import Network, read_network
+from controller.hydraulics.proof import Prover, link_states_now, prover
+from controller.hydraulics.schedule import Runs, Schedule, lawful
+from controller.hydraulics.search import Search, misses_limits, polished, rounded
+from controller.hydraulics.simulator import Simulator
+from controller.hydraulics.staging import stage, widen_tanks
+from controller.hydraulics.tuning import Budget, Candidate, Tuner
+from controller.model.errors import InputError
+from controller.model.plan import Plan
+from controller.model.series import HOUR_S
+from controller.model.settings import Method
+from controller.model.site import Site
+from controller.model.situation import SecondsLeft, Situation, no_deadline
+
+URGENT_SHARE, ROLLING_SHARE = 1 / 15, 1 / 3  # of planner.seconds
+SEARCH_SHARE = 0.8  # of the time; the rest is for polishing
+CHECK_SHARE = 0.04  # of the time, kept for the last replay
+PATIENCE_PER_PUMP = 1500  # replays without gain that end a search
+FINALISTS = 5
+URGENT_EVALUATIONS = 12
+TROUBLE = 0.02  # a penalty of this share of the cost earns a re-plan more replays
+TROUBLE_FACTOR, FRESH_FACTOR = 5, 15
+HASTY_KEY = "hydraulics.hasty"
+
+
+def allowed_seconds(site: Site, situation: Situation) -> float:
+    """The time that a plan may take."""
+    if situation.urgent:
+        return site.planner.seconds * URGENT_SHARE
+    return site.planner.seconds * (ROLLING_SHARE if situation.rolling else 1)
+
+
+def make_plan(
+    site: Site,
+    situation: Situation,
+    method: Method | None = None,
+    seconds_left: SecondsLeft = no_deadline,
+) -> Plan:
+    """`method` is that of the aggregate plan from which a search starts."""
+    assert site.hydraulics
+    deadline_s = time.monotonic() + allowed_seconds(site, situation)
+    budget = Budget(lambda: min(seconds_left(), deadline_s - time.monotonic()))
+    text = read_inp(site.hydraulics.model)
+    with open_model(text) as project, quietly():
+        network = read_network(project)
+        if mistakes := mismatches(site, network):
+            raise InputError(text.path, *mistakes)
+        tuner = _tuner(project, network, site, situation, budget)
+        with prover(text, network, site, situation, tuner.task.line) as proof:
+            choose = _replan if situation.rolling or situation.urgent else _plan
+            plan, candidate = choose(site, situation, method, tuner, proof)
+    memory = {**plan.memory, **starts.remembered(site, tuner.task, candidate.schedule)}
+    if situation.urgent:
+        memory[HASTY_KEY] = situation.times_s[:1]
+    return replace(plan, memory=memory, sweeps=budget.used)
+
+
+def _tuner(
+    project: Project, network: Network, site: Site, situation: Situation, budget: Budget
+) -> Tuner:
+    assert site.hydraulics
+    line = plan_timeline(site, situation, network)
+    task, _ = build_task(site, situation, network, line)
+    stage(project, network, site, situation, line, site.pumps)
+    added_m3 = widen_tanks(project, network, site.hydraulics.may_fill)
+    breaks_s = [*task.marks_s, *line.edges_s[:-1]]
+    simulator = Simulator(project, network, list(site.reservoirs), task.columns, breaks_s, added_m3)
+    simulator.first_link_states = link_states_now(situation, len(simulator.links))
+    # Re-plans must not all try the same few moves.
+    minute = round(situation.now_s / 60) if situation.rolling else 0
+    return Tuner(task, simulator, Random(f"{site.hydraulics.seed} {minute}"), budget)
+
+
+def _cold_starts(
+    site: Site, situation: Situation, method: Method | None, tuner: Tuner
+) -> list[Schedule]:
+    task, seconds_left = tuner.task, tuner.budget.seconds_left
+    aggregate = starts.aggregate_schedule(site, situation, task, method, seconds_left)
+    return [aggregate, starts.duty_pumps_on(task)]
+
+
+def _plan(
+    site: Site, situation: Situation, method: Method | None, tuner: Tuner, proof: Prover
+) -> tuple[Plan, Candidate]:
+    assert site.hydraulics
+    budget, seconds = tuner.budget, tuner.budget.seconds_left()
+    budget.evaluations = site.hydraulics.evaluations or inf
+    budget.reserve_s = (1 - SEARCH_SHARE) * seconds
+    search = Search(tuner, _cold_starts(site, situation, method, tuner))
+    search.run(PATIENCE_PER_PUMP * len(site.pumps))
+    # A short search earns a short polish.
+    count = min(FINALISTS, 1 + budget.used // 200)
+    budget.evaluations, budget.reserve_s = inf, CHECK_SHARE * seconds
+    results = []
+    for finalist in search.finalists(count):
+        candidate = polished(tuner, finalist.schedule)
+        results.append((proof.plan(candidate.schedule, candidate.replay), candidate))
+        if budget.spent:
+            break
+    return min(results, key=_preference)
+
+
+def _preference(result: tuple[Plan, Candidate]) -> tuple[bool, float, float]:
+    plan, candidate = result
+    return not plan.feasible, 0 if plan.feasible else candidate.score.penalty, candidate.score.cost
+
+
+def _replan(
+    site: Site, situation: Situation, method: Method | None, tuner: Tuner, proof: Prover
+) -> tuple[Plan, Candidate]:
+    assert site.hydraulics
+    task, budget, previous = tuner.task, tuner.budget, situation.previous
+    seconds = budget.seconds_left()
+    budget.reserve_s = (1 - SEARCH_SHARE) * seconds
+    budget.evaluations = (
+        URGENT_EVALUATIONS if situation.urgent else site.hydraulics.replan_evaluations
+    )
+    running = starts.running_schedule(site, task, previous) if previous else []
+    held = tuple(lawful(runs, rule) for runs, rule in zip(running, task.rules, strict=False))
+    schedules = [starts.with_stand_ins(task, running), held] if previous else []
+    upset = _seconds(running) - _seconds(held) > HOUR_S / 4
+    fresh = previous is None or upset or HASTY_KEY in previous.memory
+    fresh |= bool(previous and starts.known_until_s(previous) < task.line.origin_s + task.end_s)
+    if fresh and not situation.urgent:
+        budget.evaluations *= FRESH_FACTOR
+        schedules += _cold_starts(site, situation, method, tuner)
+    search = Search(tuner, schedules or [starts.duty_pumps_on(task)])
+    search.run()
+    if misses_limits(search.best, TROUBLE) and (situation.urgent or not fresh):
+        budget.evaluations *= TROUBLE_FACTOR
+        search.run()
+    best = tuner.evaluate(rounded(tuner, search.best.schedule))
+    if previous and not upset:
+        old = tuner.evaluate(held)
+        worth = site.planner.keep_percent / 100 * abs(old.score.cost)
+        if tuner.merit(old) - tuner.merit(best) <= worth:
+            plan = proof.plan(held, old.replay)
+            if plan.feasible:
+                return replace(plan, kept=True), old
+    results = [(proof.plan(best.schedule, best.replay), best)]
+    budget.evaluations, budget.reserve_s = inf, CHECK_SHARE * seconds
+    # Margins usually take up what the longer step and the rounding have cost.
+    if not results[0][0].feasible and not misses_limits(best, TROUBLE):
+        best = polished(tuner, best.schedule)
+        results.append((proof.plan(best.schedule, best.replay), best))
+    return min(results, key=_preference)
+
+
+def _seconds(schedule: Schedule | list[Runs]) -> float:
+    return sum(run.off_s - run.on_s for runs in schedule for run in runs)
