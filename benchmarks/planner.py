@@ -71,7 +71,8 @@ def bare_piqp(site: Site, situation: Situation) -> Callable[[], float]:
 
 def replans(reservoirs: int, steps: int) -> list[tuple[Site, Situation]]:
     """The first seeds whose disturbed re-plan is feasible; every second has parallel feeds."""
-    found, seed = [], 0
+    found: list[tuple[Site, Situation]] = []
+    seed = 0
     while len(found) < NETWORKS:
         site = random_site(seed, reservoirs, 1440 // steps, parallel_share=0.2 * (len(found) % 2))
         previous = make_plan(site, disturbed(site, START_S, seed))

@@ -36,7 +36,7 @@ class Causes:
             for station in np.flatnonzero(spoilers == row)
             if problem.imposed_m3h[station, steps].any()
         ]
-        for station in np.flatnonzero(helpers == row):
+        for station in np.flatnonzero(helpers == row).tolist():
             found += self._of_station(station, short, steps, {row})
         if not found and not (helpers == row).any():
             found = ["No station fills it" if short else "Only its demand can lower it"]
@@ -73,7 +73,7 @@ class Causes:
         if other == len(plan.reservoirs) or other in met or len(met) > 20:
             return found or [f"{name} cannot run closer to what is needed"]
         for beyond in np.flatnonzero((problem.destinations if short else problem.origins) == other):
-            found += self._of_station(beyond, short, steps, met | {other})[-1:]
+            found += self._of_station(int(beyond), short, steps, met | {other})[-1:]
         return [
             f"{plan.reservoirs[other]} has no {'water' if short else 'room'} to spare for {name}",
             *found,

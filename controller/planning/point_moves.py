@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.model.series import Floats
 from controller.model.situation import SecondsLeft
-from controller.planning.discrete import choices, true_objective
+from controller.planning.discrete import choices
 from controller.planning.network import links_of
 from controller.planning.problem import Problem
 from controller.planning.subsystems import subsystems
@@ -24,11 +24,6 @@ class Search:
         self.problem, self.flows_m3h = problem, flows_m3h.copy()
         self.dearest = np.abs(problem.cost.slopes).max() + 1e-6
         self.source = len(problem.initial_m3)
-
-    def score(self) -> float:
-        rows = enumerate(self.problem.volumes_m3(self.flows_m3h)[:, 1:])
-        harm = sum(self._harm(row, volumes_m3, slice(1, None)).sum() for row, volumes_m3 in rows)
-        return true_objective(self.problem, self.flows_m3h) + harm
 
     def improve(self, stations: np.ndarray, seconds_left: SecondsLeft) -> None:
         for station in stations:

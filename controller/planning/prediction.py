@@ -41,8 +41,7 @@ def predicted(problem: Problem, past: Past) -> tuple[Floats, Floats]:
     unlifted_m3h = (filled_m3h - responses * at_rest).sum(axis=0)
 
     held_m3 = np.where(full, high_m3, low_m3) * binds
-    needs_m3 = (problem.demand_m3h - problem.net_m3h(unlifted_m3h)) * hours + held_m3
-    needs_m3 -= np.column_stack([problem.initial_m3, held_m3[:, :-1]])
+    needs_m3 = problem.needs_m3(unlifted_m3h) + np.diff(held_m3, axis=1, prepend=0.0)
     weights = responses.sum(axis=0) * hours
     # A pool that ends freely has its salvage value; one that no station reaches keeps its value.
     anchors = np.full(binds.shape, 1e-14 * (weights.max() + 1))

@@ -75,6 +75,13 @@ class Problem:
         changes_m3 = (self.net_m3h(flows_m3h) - self.demand_m3h) * self.hours
         return np.cumsum(np.column_stack([self.initial_m3, changes_m3]), axis=1)
 
+    def needs_m3(self, given_m3h: Floats | None = None) -> Floats:
+        """[R, T]: what each step lacks after the given flows and, in the first, the water held."""
+        given = 0.0 if given_m3h is None else self.net_m3h(given_m3h)
+        needs_m3 = (self.demand_m3h - given) * self.hours
+        needs_m3[:, 0] -= self.initial_m3
+        return needs_m3
+
     def lacking_m3h(self, flows_m3h: Floats) -> Floats:
         """[R, T]: what these flows and the demand take from a reservoir after it is empty."""
         lacking_m3 = np.maximum.accumulate(np.maximum(-self.volumes_m3(flows_m3h), 0.0), axis=1)

@@ -11,6 +11,7 @@ from controller.planning.curves import Curve
 from controller.planning.problem import Problem, Solution
 
 NARROWEST_M3H = 1e-7
+FREE_TOLL = 2e-6  # of the dearest water
 # Where a metered station's power is cut into chords, as shares of its capacity.
 CHORD_GRID = np.array([0.25, 0.5, 0.75])
 CHORD_OFFSETS = np.array([-1.0, -1 / 4, -1 / 16, 0.0, 1 / 16, 1 / 4, 1.0])
@@ -48,13 +49,11 @@ class Programme:
         if not self.priced:
             nothing = np.zeros_like(groups[0].linear)
             groups[0] = groups[0]._replace(linear=nothing, quadratic=nothing)
-        needs_m3 = problem.demand_m3h * problem.hours
-        needs_m3[:, 0] -= problem.initial_m3
         rows = None
         if problem.meters:
             rows, own = self._meter_rows(sum(len(group.tails) for group in groups), excess_per_kw)
             groups.append(own)
-        return solve_arcs(groups, needs_m3.ravel(), rows, solvable)
+        return solve_arcs(groups, problem.needs_m3().ravel(), rows, solvable)
 
     def solution(self, optimum: Optimum) -> Solution:
         problem = self.problem
@@ -114,7 +113,11 @@ def station_arcs(
     nodes = np.vstack([nodes, np.full(nodes.shape[1], OUTSIDE)])
     ends = (nodes[problem.origins], nodes[problem.destinations])
     bounds = (0.0, cost.widths_m3h * hours)
-    return arcs_where(pieces, ends, bounds, cost.slopes, cost.curvatures / hours)
+    # Without a toll, water would go round and round through free valves.
+    slopes = np.where(
+        cost.slopes == 0, FREE_TOLL * (np.abs(cost.slopes).max() or 1e-6), cost.slopes
+    )
+    return arcs_where(pieces, ends, bounds, slopes, cost.curvatures / hours)
 
 
 def tidy_flows(problem: Problem, flows_m3h: Floats) -> Floats:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller.planning.discrete import choices, discrete_stations
-from controller.planning.least_harm import admitting
+from controller.planning.exact_points import any_points_that_hold
+from controller.planning.least_harm import ENDING_MISSED, admitting
 from controller.planning.makeshift import only_from_what_there_is
 from controller.planning.methods import Effort
 from controller.planning.network import depths, links_of
@@ -38,46 +39,52 @@ def with_open_ending(problem: Problem) -> Problem:
 def on_points(
     problem: Problem, relaxed: Solution, effort: Effort, ending_harm: float | None
 ) -> tuple[Problem, Solution]:
-    """A second try, where the first breaks a limit, rounds with more care for each origin."""
+    """Stations go onto their points from the bottom of the network up; the rest then adapt."""
     effort = replace(effort, method="auto", past=None, foreseen_values=None)
-    best = _searched(problem, relaxed, effort, ending_harm, spare_origins=False)
-    if not problem.holds(best.flows_m3h) and effort.seconds_left() > 0:
-        other = _searched(problem, relaxed, effort, ending_harm, spare_origins=True)
-        best = min(best, other, key=Search.score)
-    flows_m3h = best.flows_m3h
+    stations = discrete_stations(problem)
+    depth = depths(links_of(problem), len(problem.initial_m3))[problem.destinations[stations]]
+    search = Search(problem, relaxed.flows_m3h)
+    for level in np.unique(depth)[::-1]:
+        for station in stations[depth == level]:
+            search.choose(station, relaxed.water_values)
+        _adapt(search, stations[depth >= level], effort, ending_harm)
+    _settle(search, effort, ending_harm)
+    required = _required(problem, ending_harm)
+    if not required.keeps_volumes(search.flows_m3h) and (seconds := effort.seconds_left()) > 0:
+        found_m3h = any_points_that_hold(required, seconds)
+        if found_m3h is not None and required.holds(found_m3h):
+            search = Search(problem, found_m3h)
+            _adapt(search, stations, effort, ending_harm)
+            _settle(search, effort, ending_harm)
+            if not required.holds(search.flows_m3h):
+                search = Search(problem, found_m3h)
+    flows_m3h = search.flows_m3h
     if problem.lacking_m3h(flows_m3h).max() > 1e-3:
         flows_m3h = only_from_what_there_is(problem, flows_m3h)
     return admitting(problem, flows_m3h)[0], relaxed._replace(flows_m3h=flows_m3h, method="search")
 
 
-def _searched(
-    problem: Problem,
-    relaxed: Solution,
-    effort: Effort,
-    ending_harm: float | None,
-    spare_origins: bool,
-) -> Search:
-    """Stations go onto their points from the bottom of the network up; the rest then adapt."""
-    stations = discrete_stations(problem)
-    depth = depths(links_of(problem), len(problem.initial_m3))[problem.destinations[stations]]
-    search = Search(problem, relaxed.flows_m3h)
+def _required(problem: Problem, ending_harm: float | None) -> Problem:
+    """Without the margins, and without an ending that only looks ahead."""
+    own = problem.widened(problem.site_min_m3).widened(problem.site_max_m3)
+    if ending_harm == ENDING_MISSED:
+        own.min_m3[:, -1], own.max_m3[:, -1] = problem.min_m3[:, -1], problem.max_m3[:, -1]
+    return own
 
-    def adapt(fixed: np.ndarray) -> None:
-        rest = problem.imposing(fixed, search.flows_m3h)
-        if rest.max_m3h.any():
-            solution = solve(rest, search.flows_m3h, effort, ending_harm)[1]
-            given_m3h = search.flows_m3h[fixed]
-            search.flows_m3h = solution.flows_m3h.copy()
-            search.flows_m3h[fixed] = given_m3h
 
-    for level in np.unique(depth)[::-1]:
-        for station in stations[depth == level]:
-            search.choose(station, None if spare_origins else relaxed.water_values)
-        adapt(stations[depth >= level])
+def _adapt(search: Search, fixed: np.ndarray, effort: Effort, ending_harm: float | None) -> None:
+    rest = search.problem.imposing(fixed, search.flows_m3h)
+    if rest.max_m3h.any():
+        given_m3h = search.flows_m3h[fixed]
+        search.flows_m3h = solve(rest, search.flows_m3h, effort, ending_harm)[1].flows_m3h.copy()
+        search.flows_m3h[fixed] = given_m3h
+
+
+def _settle(search: Search, effort: Effort, ending_harm: float | None) -> None:
+    stations = discrete_stations(search.problem)
     for _ in range(MOST_PASSES):
         before_m3h = search.flows_m3h.copy()
         search.improve(stations, effort.seconds_left)
         if np.array_equal(before_m3h, search.flows_m3h):
             break
-        adapt(stations)
-    return search
+        _adapt(search, stations, effort, ending_harm)

@@ -40,7 +40,7 @@ def volume_violations(
     found, lasting = [], False
     for short, beyond_m3 in ((True, low_m3 - volumes_m3), (False, volumes_m3 - high_m3)):
         outside = (beyond_m3 > NOTICED_M3) | (dry & short)
-        for row in np.flatnonzero(outside.any(axis=1)):
+        for row in np.flatnonzero(outside.any(axis=1)).tolist():
             for first, last in _spells(outside[row]):
                 lasting |= bool(first > 0 or times_s[last] >= plan.times_s[1])
                 worst = first + int(beyond_m3[row, first : last + 1].argmax())
@@ -69,7 +69,7 @@ def ending_violations(
     final_m3, end_s = plan.volumes_m3[:, -1], float(plan.times_s[-1])
     wanted_m3 = np.clip(final_m3, asked.min_m3[:, -1], asked.max_m3[:, -1])
     causes, found = Causes(site, situation, asked, plan), []
-    for row in np.flatnonzero(np.abs(final_m3 - wanted_m3) > NOTICED_M3):
+    for row in np.flatnonzero(np.abs(final_m3 - wanted_m3) > NOTICED_M3).tolist():
         name, miss_m3 = plan.reservoirs[row], float(wanted_m3[row] - final_m3[row])
         text = (
             f"{name} ends {_number(abs(miss_m3))} m³ {'below' if miss_m3 > 0 else 'above'} its "

@@ -62,9 +62,8 @@ def _solve(
         station_arcs(problem, problem.cost, firsts, pools, hours),
         arcs_where(watched, (pools, later), limits_m3, per_m3),
     ]
-    needs_m3 = (problem.demand_m3h - problem.net_m3h(fixed_m3h)) * problem.hours
-    needs_m3[:, 0] -= problem.initial_m3
-    optimum = solve_arcs(groups, np.bincount(pools.ravel(), needs_m3.ravel()))
+    needs_m3 = np.bincount(pools.ravel(), problem.needs_m3(fixed_m3h).ravel()).astype(float)
+    optimum = solve_arcs(groups, needs_m3)
     if optimum is None:
         return None
     filled_m3h = np.zeros(free.shape)
