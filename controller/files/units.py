@@ -20,7 +20,8 @@ _PER = r"(?: ?/ ?| per |_per_|[_ p]?)"
 _M3 = r"(?:m\^?3|cbm|mc|cubic met(?:er|re)s?)"
 _LITRE = r"(?:l|lit(?:er|re)s?)"
 _CENTS = r"(?:c|ct|cts|(?:euro?)?cents?|¢|p|pence|[øöo]re|rp\.?|snt|gr|agorot)"
-_CENTS_PER_KWH = rf"{_CENTS}{_PER}kwh|(?:cents?|pence|[øö]re)\b[^|]*kwh|kwh[^|]*\b(?:cents?|pence|[øö]re|ct(?=\)))"
+_CENT_WORDS = r"(?:cents?|pence|[øö]re|ct(?=\)))"
+_CENTS_PER_KWH = rf"{_CENTS}{_PER}kwh|{_CENT_WORDS}\b[^|]*kwh|kwh[^|]*\b{_CENT_WORDS}"
 PRICE = Quantity(
     {"per-MWh": 0.001, "per-kWh": 1.0, "cents-per-kWh": 0.01},
     {"per-MWh": "mwh", "cents-per-kWh": _CENTS_PER_KWH, "per-kWh": "kwh"},

@@ -11,6 +11,8 @@ from controller.forecasting.zone_fit import fit_zone, rows_for
 from controller.model.calendar import Holidays
 from controller.model.series import HOUR_S, Floats, Series
 
+LEAST_HOURS = 23  # the shortest day
+
 
 class TooShortError(ValueError):
     """The history does not hold a day's worth of hours."""
@@ -23,13 +25,16 @@ def forecast_after(history: Series, zone: ZoneInfo, holidays: Holidays, hours: i
     days, clock_hours = days_and_hours(edges_s[:-1], zone)
     today = int(days[0])
     demand = by_day(starts_s, means, zone)
-    if np.isfinite(means).sum() < 23:
+    if np.isfinite(means).sum() < LEAST_HOURS:
         raise TooShortError(f"has {np.isfinite(means).sum()} hours of values; a day is the least")
-    fit = fit_zone(demand, np.zeros(24), today, holidays)
-    errors = (demand.get(today, np.full(24, np.nan)) - fit.expected[0])[: clock_hours[0]]
+    # A history too short to do without today's hours is fitted as if today were over.
+    earlier_hours = sum(np.isfinite(values).sum() for day, values in demand.items() if day < today)
+    fit = fit_zone(demand, np.zeros(24), today + int(earlier_hours < LEAST_HOURS), holidays)
+    rows = rows_for(days, np.array([fit.first_day]), holidays)[0]
+    errors = (demand.get(today, np.full(24, np.nan)) - fit.expected[rows[0]])[: clock_hours[0]]
     carried = carried_errors(errors[None], np.array([fit.sigma]), fit.persistence[None])
     surge, surge_hours = _surge(np.append(fit.unlearned, errors - carried.sum()), fit.sigma)
-    expected = fit.expected[rows_for(days, np.array([today]), holidays)[0], clock_hours]
+    expected = fit.expected[rows, clock_hours]
     leads_hours = np.arange(1.0, hours + 1)
     expected += corrections(carried, np.array([surge]), np.array([surge_hours]), leads_hours)[0]
     return Series(edges_s, np.maximum(expected, fit.lowest))

@@ -40,6 +40,11 @@ def test_one_steady_day_is_enough(value):
     assert after(past, 400).values == pytest.approx(value)
 
 
+def test_one_day_from_noon_to_noon_gives_the_whole_pattern():
+    noon_s = MONDAY_S + 36 * HOUR_S
+    assert after(history(noon_s, 1)).values == pytest.approx(truth(noon_s), abs=3)
+
+
 def test_real_districts_are_forecast_far_better_than_by_last_week(outside_data):
     path = outside_data / "demand" / "bwdf_inflow.csv"
     errors = [mean_errors(read_district(path, n), range(1, 181, 9)) for n in range(1, 11)]
