@@ -40,6 +40,8 @@ def stage_pumps(
     at_least_one: bool = False,
 ) -> dict[str, float]:
     """The speeds nearest to a flow that run times, rest times and combinations allow."""
+    if flow_m3h == 0 and not any(records[name].running for name in station.pumps):
+        return dict.fromkeys(station.pumps, 0.0)
     must_run, may_run = set(), []
     for name, pump in station.pumps.items():
         record = records[name]

@@ -37,8 +37,11 @@ def storage_value(site: Site, volumes_m3: Mapping[str, float], account: Account)
     zoned = [(name, r.zone) for name, r in site.reservoirs.items() if r.zone]
     links += [(one, other, 0.0) for one, zone in zoned for other, same in zoned if zone == same]
     for _ in site.reservoirs:
+        before = dict(worth)
         for origin, destination, cost in links:
             worth[destination] = min(worth[destination], worth[origin] + cost)
+        if worth == before:
+            break
     return sum(
         worth[name] * (volumes_m3[name] - reservoir.initial_m3)
         for name, reservoir in site.reservoirs.items()

@@ -14,7 +14,7 @@ from simulators.events import parse_event
 from simulators.plant import Plant
 from simulators.server import PlantServer
 from tests.plc.rig import url
-from tests.simulators.sites import MIDNIGHT_S, one_tank
+from tests.simulators.sites import LEVEL, MIDNIGHT_S, one_tank
 from tests.support import free_port
 
 POLL_S = 60
@@ -82,8 +82,9 @@ async def test_a_level_frozen_at_good_quality_is_noticed_bridged_and_handed_back
         assert await works.minutes_until(lambda: AlarmKind.LEVEL in works.alarms) < 45
         assert "frozen" in works.alarms[AlarmKind.LEVEL]
         assert (works.status.mode, works.plant.remote_stations) == (Mode.DEGRADED, {"Lift"})
-        estimate_m3 = works.status.reservoirs["Hill"].volume_m3
-        assert estimate_m3 == pytest.approx(works.plant.volumes_m3["Hill"], abs=15)
+        believed, true_m3 = works.status.reservoirs["Hill"], works.plant.volumes_m3["Hill"]
+        assert believed.volume_m3 > 200 * works.plant.measure(LEVEL) + 20  # it knows that it rose
+        assert believed.volume_m3 == pytest.approx(true_m3, abs=believed.margin_m3)
         assert await works.minutes_until(works.handed_back) <= 30 + 6 + 2
         works.plant.end(frozen)
         assert await works.minutes_until(works.in_control) <= 10
