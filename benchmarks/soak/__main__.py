@@ -41,7 +41,7 @@ def main() -> int:
     parser.add_argument("--episodes", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--online", type=int, default=54, help="episodes over OPC UA")
-    parser.add_argument("--unguarded", type=int, default=156, help="episodes without the guard")
+    parser.add_argument("--unguarded", type=int, default=162, help="episodes without the guard")
     parser.add_argument("--jobs", type=int, default=None)
     options = parser.parse_args()
     failed = False

@@ -13,7 +13,7 @@ SERVER_FAULTS = ("shifted-namespaces", "slow-replies")  # only over real OPC UA
 PHYSICAL_FAULTS = ("trip", "stall", "stuck", "local", "surge", "burst")
 # These strike the daemon, not the plant.
 DAEMON_FAULTS = (
-    "killed", "clock-step", "planner-hangs", "planner-fails", "plans-not-numbers",
+    "killed", "second-daemon", "clock-step", "planner-hangs", "planner-fails", "plans-not-numbers",
     "plans-flat-out", "plans-all-stop",
 )  # fmt: skip
 ALL_FAULTS = SENSOR_FAULTS + WRITE_FAULTS + PLC_FAULTS + PHYSICAL_FAULTS + DAEMON_FAULTS
@@ -32,6 +32,8 @@ def draw_fault(site: Site, rng: random.Random, kind: str, at_s: float, for_s: fl
         value = rng.choice((3, 8, 20)) if kind == "late-writes" else None
     elif kind in PLC_FAULTS + SERVER_FAULTS:
         target = plc
+        # This rival only beats, so the PLC holds our last orders; "second-daemon" lasts longer.
+        for_s = min(for_s, 40) if kind == "rival-heartbeat" else for_s
     elif kind in ("surge", "burst"):
         target = reservoir
         value = rng.uniform(1.3, 2) if kind == "surge" else rng.uniform(30, 150)

@@ -45,6 +45,7 @@ class FaultyLoop(ClosedLoop):
         self._faults, self._rng, self._guard = faults, rng, guard
         self._active: set[str] = set()
         self._hung: tuple[PlanRequest, float] | None = None
+        self._second = Controller(plant.site, seed=rng.getrandbits(30))
         super().__init__(Controller(plant.site), plant)
         self._restart()
 
@@ -62,6 +63,8 @@ class FaultyLoop(ClosedLoop):
             self.clock_error_s = active["clock-step"].value or 0 if "clock-step" in active else 0
         if any(kind.startswith("plan") for kind in changed):
             self.controller.replan(Reason.TIMER)
+        if "second-daemon" in active:
+            self._poll_second_daemon()
         if "killed" in active:
             self.plant.advance(self.plant.site.control.poll_seconds)
             return
@@ -71,6 +74,12 @@ class FaultyLoop(ClosedLoop):
             self.controller.reject(self._hung[0], "the planner did not answer in time")
             self._hung = None
         self.poll()
+
+    def _poll_second_daemon(self) -> None:
+        decision = self._second.poll(self.plant.read(), self.plant.now_s)
+        self.plant.write(decision.writes.values)
+        if request := decision.request:
+            self._second.accept(request, self.planner(self.plant.site, request.situation))
 
     def answer(self, request: PlanRequest) -> None:
         site = self.plant.site

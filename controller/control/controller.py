@@ -179,9 +179,9 @@ class Controller:
             imposed = set()  # nothing is ours: show what could be done, and stay warm
         imposed |= {name for name, unit in units.items() if unit.held_s is not None}
         flows_m3h = {name: unit.flow_m3h for name, unit in units.items() if name in imposed}
-        situation = self.outlook.situation(
-            self.now_s, flows_m3h, self._previous_plan, reason in URGENT
-        )
+        # After a failure the start is cold, in case the last plan was the cause.
+        previous = None if self.planning.failure else self._previous_plan
+        situation = self.outlook.situation(self.now_s, flows_m3h, previous, reason in URGENT)
         if reason is Reason.DEMAND:
             self.plant.demand.reset()
         self.planning.outstanding = PlanRequest(

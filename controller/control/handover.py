@@ -87,8 +87,10 @@ class Handover:
             if why := why or self.failing.get(unit.name, ""):
                 self.withheld[unit.name] = why
             if unit.station.remote_tag:
-                wanted = {Signal("remote", unit.name): float(unit.name in self._armed)}
-                writes.add(self.readback.to_write(wanted, readings, elapsed_s), why or "in control")
+                armed = unit.name in self._armed
+                wanted = {Signal("remote", unit.name): float(armed)}
+                why = why or ("taking control" if armed else "its orders have yet to read back")
+                writes.add(self.readback.to_write(wanted, readings, elapsed_s), why)
         silence = self._silence(readings, elapsed_s)
         if not silence:
             writes.values[Signal("heartbeat", self.plc)] = self.heartbeat.beat(elapsed_s)

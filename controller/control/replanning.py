@@ -17,6 +17,7 @@ URGENT = frozenset(
     {Reason.START, Reason.AVAILABILITY, Reason.AUTHORITY, Reason.NOT_FOLLOWING, Reason.RELOAD}
 )
 RETRY_S = 5.0
+LIFE_USED = 0.75  # a plan this far to its expiry or its end is renewed, whatever the timer does
 LONGEST_WAIT_S = 120.0
 
 
@@ -63,6 +64,10 @@ class Replanning:
 
     def take_due(self, elapsed_s: float) -> tuple[Reason, str] | None:
         """The reason to start a plan now. Only an urgent one interrupts a routine one."""
+        if self.record and not self.outstanding:
+            life_s = min(self._settings.plan_expiry_s, np.ptp(self.record.plan.times_s))
+            if (self.age_s(elapsed_s) or 0) > LIFE_USED * life_s:
+                self.ask(Reason.TIMER, "the plan is about to run out")
         urgent = bool(URGENT & self._pending.keys())
         if urgent and self._owed_s is None:
             self._owed_s = elapsed_s

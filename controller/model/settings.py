@@ -69,13 +69,13 @@ class ControlSettings(Section):
     follow_seconds: Positive = 120
     """How long a station or pump may take to follow its command."""
     plan_expiry_minutes: Positive | None = None
-    """The age at which a plan is no longer obeyed; three times `replan_minutes` by default."""
+    """When a plan is too old to obey; by default 3 × `replan_minutes`, and at least 2."""
     retention_days: Positive = 90
     """How long the history and the audit are kept."""
 
     @property
     def plan_expiry_s(self) -> float:
-        return 60 * (self.plan_expiry_minutes or 3 * self.replan_minutes)
+        return 60 * (self.plan_expiry_minutes or max(3 * self.replan_minutes, 2))
 
 
 class HttpSettings(Section):

@@ -217,6 +217,13 @@ def test_a_hung_planner_loses_the_heartbeat_when_its_plan_expires():
     assert ("planner", "") in rig.alarms
 
 
+def test_a_plan_is_renewed_before_it_expires_even_if_the_timer_is_slower():
+    rig = Rig(site_of(poll_s=10, replan_minutes=600, plan_expiry_minutes=4)).settled()
+    for _ in range(60):
+        rig.poll()
+        assert rig.controller.mode == "in_control"
+
+
 def test_a_hung_planner_loses_it_sooner_once_the_plant_has_changed():
     rig = Rig().settled()
     rig.answer = lambda request: None
