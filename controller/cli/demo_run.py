@@ -21,6 +21,7 @@ from controller.model.status import Snapshot
 from controller.service.clock import PacedClock
 from controller.service.daemon import Daemon
 from controller.service.setup import Setup
+from simulators.backtest.savings import open_account
 from simulators.closed_loop import with_poll
 from simulators.events import Event
 from simulators.plant import Plant
@@ -41,7 +42,7 @@ async def run_demo(hours: float, speed: float, port: int) -> None:
     )
     clock = PacedClock(start_s, speed)
     with tempfile.TemporaryDirectory(prefix="pumpwright-demo-") as folder:
-        daemon = Daemon(lambda: Setup(site, {}), Path(folder), clock)
+        daemon = Daemon(lambda: Setup(site, {}), Path(folder), clock, open_account)
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
         with Progress(console=messages, transient=True) as progress:

@@ -1,6 +1,7 @@
 """The `pumpwright` command: finds a subcommand, and turns errors into exit statuses."""
 
 import importlib
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -32,6 +33,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale cannot print "m³"
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_options)
     # Importing only the command that was asked for keeps its start quick.

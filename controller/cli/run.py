@@ -39,8 +39,9 @@ def command(
 async def _serve(site_file: Path, state_dir: Path) -> None:
     from controller.service.daemon import Daemon
     from controller.service.setup import load_setup
+    from simulators.backtest.savings import open_account
 
-    daemon = Daemon(lambda: load_setup(site_file), state_dir)
+    daemon = Daemon(lambda: load_setup(site_file), state_dir, open_account=open_account)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGTERM, daemon.stop)
     loop.add_signal_handler(signal.SIGINT, daemon.stop)

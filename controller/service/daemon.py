@@ -14,9 +14,11 @@ from controller.control.controller import Controller
 from controller.control.handover import Writes
 from controller.control.replanning import PlanRequest
 from controller.control.report import status_of
+from controller.forecasting.demand import DemandModel
 from controller.model.errors import InputError
 from controller.model.series import HOUR_S, Series
 from controller.model.signals import Signal
+from controller.model.site import Site
 from controller.model.status import AlarmKind, Event, Snapshot
 from controller.service.archive import Archive, Saved
 from controller.service.clock import Clock
@@ -26,13 +28,15 @@ from controller.service.links import Links
 from controller.service.metrics import render_metrics
 from controller.service.plan_worker import Outcome, PlanWorker
 from controller.service.price_feed import watch_prices
-from controller.service.setup import Setup
+from controller.service.setup import Setup, learned_demand
 from controller.service.store import lock_folder
 from controller.service.systemd import Notifier
 from controller.web.server import WebServer
 
 log = structlog.get_logger()
 CONNECT_WAIT_S = 3.0
+
+Prepared = tuple[Site, Saved, DemandModel]
 
 
 class Daemon:
@@ -53,7 +57,7 @@ class Daemon:
         self._journal = Journal(self._archive, open_account)
         self._jobs, self._systemd = Jobs(), Notifier()
         self._stopping = asyncio.Event()
-        self._reloading: asyncio.Task[tuple[Setup, Saved]] | None = None
+        self._reloading: asyncio.Task[Prepared] | None = None
         self._feed: asyncio.Task[None] | None = None
         # Retention counts from here, so that a clock set years ahead cannot empty the records.
         self._epoch_s = self.clock.now_s() - self.clock.elapsed_s()
@@ -66,7 +70,7 @@ class Daemon:
         self._systemd.reloading()
         if self._reloading:
             self._reloading.cancel()
-        self._reloading = asyncio.create_task(self._read_setup())
+        self._reloading = asyncio.create_task(self._prepare())
 
     async def run(self) -> None:
         """Until stop(). Bad input raises InputError before any PLC is contacted."""
@@ -74,29 +78,26 @@ class Daemon:
         async with AsyncExitStack() as stack:
             stack.callback(os.close, lock_folder(self._state_dir))
             stack.push_async_callback(self._archive.close)
-            saved = await self._archive.load(setup.site, self.clock.now_s())
-            self.web = WebServer(setup.site.http.address, lambda: self.snapshot, render_metrics)
+            site, saved, demand = await self._prepare(setup)
+            self.web = WebServer(site.http.address, lambda: self.snapshot, render_metrics)
             stack.enter_context(self.web)
             planning = asyncio.create_task(self.worker.serve(self._planned))
             stack.push_async_callback(_cancel, planning)
             self._jobs.start()
             stack.callback(self._jobs.stop)
-            self._links = Links(setup.site, self._written)
-            self._begin(setup, saved, Controller(setup.site, saved.memory, secrets.randbits(30)))
-            stack.push_async_callback(self._let_go)
+            self._links = Links(site, self._written)
+            self._begin(Controller(site, saved.memory, secrets.randbits(30)), saved, demand)
+            stack.push_async_callback(self._let_go, "the daemon is stopping")
             await self._links.connect(CONNECT_WAIT_S)
-            mode = setup.site.control.mode
-            log.info("started", site=setup.site.name, mode=mode, page=self.web.url)
+            log.info("started", site=site.name, mode=site.control.mode, page=self.web.url)
             await self._poll_until_stopped(planning)
             self._systemd.stopping()
         log.info("stopped")
 
-    def _begin(self, setup: Setup, saved: Saved, controller: Controller) -> None:
-        site = setup.site
+    def _begin(self, controller: Controller, saved: Saved, demand: DemandModel) -> None:
+        site = controller.site
         self.controller = controller
-        for name, history in setup.histories.items():
-            controller.outlook.demand.load_history(name, history)
-        controller.outlook.demand.restore(h for h in saved.demand if h.reservoir in site.reservoirs)
+        controller.outlook.demand = demand
         known = {n: s for n, s in saved.prices.items() if n in site.tariffs}
         controller.outlook.published.update(known)
         self._journal.resume(site, saved)
@@ -148,35 +149,37 @@ class Daemon:
         self._systemd.status(f"{mode}; alarms: {len(controller.alarms.active)}")
         self.on_poll(self.snapshot)
 
-    async def _read_setup(self) -> tuple[Setup, Saved]:
-        setup = await asyncio.to_thread(self._load)
-        return setup, await self._archive.load(setup.site, self.clock.now_s())
+    async def _prepare(self, setup: Setup | None = None) -> Prepared:
+        setup = setup or await asyncio.to_thread(self._load)
+        saved = await self._archive.load(setup.site, self.clock.now_s())
+        demand = await asyncio.to_thread(learned_demand, setup, saved.demand, self.clock.now_s())
+        return setup.site, saved, demand
 
-    async def _finish_reload(self, reading: asyncio.Task[tuple[Setup, Saved]]) -> None:
+    async def _finish_reload(self, reading: asyncio.Task[Prepared]) -> None:
         old, self._reloading = self.controller, None
         try:
-            setup, saved = reading.result()
-            links = Links(setup.site, self._written)
+            site, saved, demand = reading.result()
+            links = Links(site, self._written)
         except InputError as error:
             text = f"the site file was refused and the old one stays: {error}"
+            log.error("reload refused", problem=str(error))
             old.alarms.replace(AlarmKind.RELOAD, {"": text})
         else:
-            await self._let_go(setup)
+            await self._let_go("the site file is being reloaded")
             self._links = links
-            controller = Controller(setup.site, old.memory(), secrets.randbits(30))
+            controller = Controller(site, old.memory(), secrets.randbits(30))
             controller.take_over_from(old)
             saved.prices |= old.outlook.published
-            self._begin(setup, saved, controller)
+            self._begin(controller, saved, demand)
             await links.connect(min(CONNECT_WAIT_S, self._systemd.watchdog_period_s))
-            log.info("reloaded", mode=setup.site.control.mode)
+            log.info("reloaded", mode=site.control.mode)
             self._journal.event(Event(old.now_s, "reload", "the site file was reloaded"))
-            if setup.site.http != old.site.http:
+            if site.http != old.site.http:
                 log.warning("http.listen changes only at a restart")
         self._systemd.ready()
 
-    async def _let_go(self, following: Setup | None = None) -> None:
+    async def _let_go(self, reason: str) -> None:
         await self._links.settle()
-        reason = "the site file is being reloaded" if following else "the daemon is stopping"
         self._links.write(self.controller.release(reason))
         await self._links.close()
         await _cancel(self._feed)

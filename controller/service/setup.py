@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from controller.control.orders import can_be_commanded
 from controller.files.site_data import load_histories
 from controller.files.site_file import load_site
+from controller.forecasting.demand import DemandHour, DemandModel
 from controller.model.errors import InputError, Mistake
-from controller.model.series import Series
+from controller.model.series import HOUR_S, Series
 from controller.model.site import Site
 from controller.planners import model_mistakes
 from controller.plc.credentials import load_credentials
@@ -26,6 +29,16 @@ def load_setup(path: Path) -> Setup:
     for plc in site.plcs:
         load_credentials(site, plc)
     return Setup(site, load_histories(site))
+
+
+def learned_demand(setup: Setup, hours: list[DemandHour], now_s: float) -> DemandModel:
+    """Fitting every zone can take seconds, so the daemon calls this in a thread."""
+    model = DemandModel(setup.site)
+    for name, history in setup.histories.items():
+        model.load_history(name, history)
+    model.restore(hours)
+    model.forecast(np.array([now_s, now_s + HOUR_S]))
+    return model
 
 
 def missing_for_run(site: Site) -> list[Mistake]:
