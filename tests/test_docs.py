@@ -1,0 +1,55 @@
+import json
+import re
+import tomllib
+
+import jsonschema
+import pytest
+
+from controller.cli.main import COMMANDS
+from controller.files.site_schema import site_schema
+from controller.model.status import AlarmKind, Mode, Reason
+from docs.write_reference import reference
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def test_the_reference_and_the_schema_are_up_to_date():
+    assert read("docs/site-file.md") == reference(), "run make docs"
+    assert json.loads(read("config/site.schema.json")) == site_schema(), "run make docs"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
+def test_the_schema_accepts_each_example_and_refuses_a_misspelt_key(path):
+    site = json.loads(json.dumps(tomllib.loads(read(path)), default=str))
+    jsonschema.validate(site, site_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(site | {"horizn": {}}, site_schema())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(path), flags=re.MULTILINE)
+            slugs = {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+            assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_every_page_command_state_alarm_and_reason_is_listed():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in read("README.md")] == []
+    assert [name for name in COMMANDS if f"`{name}" not in read("docs/commands.md")] == []
+    words = [*Mode, *AlarmKind, *Reason]
+    assert [word for word in words if f"`{word}`" not in read("docs/operations.md")] == []
+
+
+def test_the_python_example_runs(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(re.search(r"```python\n(.*?)```", read("docs/commands.md"), flags=re.DOTALL)[1], {})
+    assert capsys.readouterr().out.startswith("58780.0 ")
