@@ -44,7 +44,10 @@ def volume_violations(
             for first, last in _spells(outside[row]):
                 lasting |= bool(first > 0 or times_s[last] >= plan.times_s[1])
                 worst = first + int(beyond_m3[row, first : last + 1].argmax())
-                start_s = _crossing_s(times_s, beyond_m3[row], first, first - 1)
+                # The level falls as if all demand were served, until it is empty.
+                falling_m3 = beyond_m3[row].copy()
+                falling_m3[first] += unserved_m3[row, steps[first]] * (short and dry[row, first])
+                start_s = _crossing_s(times_s, falling_m3, first, first - 1)
                 end_s = _crossing_s(times_s, beyond_m3[row], last, last + 1)
                 limit_m3 = (low_m3 if short else high_m3)[row, worst]
                 within = (plan.times_s[1:] > start_s) & (plan.times_s[:-1] < end_s)
