@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.control.controller import Controller, Decision
+from controller.control.replanning import PlanRequest
 from controller.forecasting.demand import KEPT_DAYS
 from controller.forecasting.prices import between, due_until_s, published_by
 from controller.model.errors import InputError
@@ -19,6 +20,8 @@ from simulators.backtest.constants import ConstantsMeter
 from simulators.backtest.recording import Strategy
 from simulators.backtest.scenario import Scenario
 from simulators.closed_loop import ClosedLoop, Planner
+
+TAKEOVER_POLLS = 3  # to plan, to write the orders, and to read them back
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +36,34 @@ class Conduct:
     margins_m3: Floats  # [reservoir], the mean over time
 
 
-class _PlannerError(Exception):
-    pass
+class _SurvivingLoop(ClosedLoop):
+    """Like the daemon, it lives through a planner's failure."""
+
+    failures, last_failure = 0, ""
+
+    def answer(self, request: PlanRequest) -> None:
+        try:
+            plan = self.planner(self.controller.site, request.situation)
+        except InputError:
+            raise
+        except Exception as error:
+            self.failures += 1
+            self.last_failure = f"{type(error).__name__}: {error}"
+            self.controller.reject(request, self.last_failure)
+        else:
+            self.controller.accept(request, plan)
 
 
 class DaemonRun:
     def __init__(self, scenario: Scenario, planner: Planner = solve) -> None:
-        self._scenario, self._planner = scenario, planner
+        self._scenario = scenario
         site = scenario.controlled_site
         self._constants = None if site.hydraulics else ConstantsMeter(site, scenario.prices)
         self.plant = scenario.plant(physics=self._constants)
         self.controller = Controller(site)
-        self._loop = ClosedLoop(self.controller, self.plant, self._plan)
+        self._loop = _SurvivingLoop(self.controller, self.plant, planner)
         self._published_until_s: dict[str, float] = {}
-        self._polls = self._commanded = self._failures = 0
-        self._last_failure = ""
+        self._polls = self._commanded = 0
         self._margins_m3 = np.zeros(len(site.reservoirs))
         self._alarms: Counter[str] = Counter()
         self._active: set[tuple[str, str]] = set()
@@ -66,8 +82,8 @@ class DaemonRun:
         return Conduct(
             replans={why.value: n for why, n in self.controller.planning.counts.items() if n},
             alarms=dict(self._alarms),
-            failed_plans=self._failures,
-            last_failure=self._last_failure,
+            failed_plans=self._loop.failures,
+            last_failure=self._loop.last_failure,
             in_control_share=self._commanded / polls / len(self.plant.site.stations),
             margins_m3=self._margins_m3 / polls,
         )
@@ -76,17 +92,12 @@ class DaemonRun:
         while self.plant.now_s < time_s:
             self.poll()
 
-    def poll(self) -> Decision | None:
-        """None if the planner failed, which the daemon would also have lived through."""
-        controller, decision = self.controller, None
+    def poll(self) -> Decision:
+        controller = self.controller
         self._publish_prices()
-        try:
-            decision = self._loop.poll()
-        except _PlannerError as error:
-            self._failures, self._last_failure = self._failures + 1, str(error)
-            assert controller.planning.outstanding
-            controller.reject(controller.planning.outstanding, str(error))
-            self.plant.advance(self._scenario.poll_s)
+        if not self._polls:
+            self._take_control()
+        decision = self._loop.poll()
         self._polls += 1
         self._commanded += sum(unit.commanded for unit in controller.plant.units.values())
         self._margins_m3 += controller.outlook.margins_m3
@@ -105,13 +116,16 @@ class DaemonRun:
                 self._published_until_s[name] = until_s
                 self.controller.publish_prices(name, published_by(feed, site.tz, recorded, now_s))
 
-    def _plan(self, site: Site, situation: Situation) -> Plan:
-        try:
-            return self._planner(site, situation)
-        except InputError:
-            raise
-        except Exception as error:
-            raise _PlannerError(f"{type(error).__name__}: {error}") from error
+    def _take_control(self) -> None:
+        """In no time: minutes of level control would start pumps that no plan chose."""
+        controller, plant = self.controller, self.plant
+        for handover in controller.commander.handovers.values():
+            handover.heartbeat.observe(0.0, "", plant.now_s - DAY_S)  # no rival since then
+        for _ in range(TAKEOVER_POLLS):
+            decision = controller.poll(plant.read(), plant.now_s)
+            plant.write(decision.writes.values)
+            if decision.request:
+                self._loop.answer(decision.request)
 
 
 def told_the_future(scenario: Scenario) -> Planner:

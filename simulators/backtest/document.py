@@ -3,12 +3,15 @@
 from typing import Any
 
 from controller.model.local_time import iso
+from controller.model.series import DAY_S
 from simulators.account import Violation
+from simulators.backtest.billing import billing_period_s
 from simulators.backtest.comparison import BASELINES, Comparison, foresight_kind
 from simulators.backtest.recording import Record
 from simulators.backtest.scenario import Scenario
 
 LISTED_VIOLATIONS = 50
+LARGE_CORRECTION = 0.1  # of the cost
 
 
 def percent_above(cost: float, reference: float) -> float | None:
@@ -101,11 +104,20 @@ def _run_notes(comparison: Comparison) -> list[str]:
         notes.append(f"{conduct.failed_plans} plans failed, the last with {conduct.last_failure}")
     if comparison.records["perfect_foresight"].account.violation_count and not site.hydraulics:
         notes.append(
-            "Even perfect foresight breaks a limit: the stations cannot keep the limits on this "
-            "demand, from these starting volumes."
+            "Even perfect foresight breaks a limit, so the stations may be unable to keep the "
+            "limits on this demand, from these starting volumes."
         )
-    if any(meter.peak_price_per_kw for meter in site.meters.values()):
-        notes.append(
-            "Peak charges count by the share of their billing periods that the run covers."
-        )
+    if any(
+        abs(each.corrected_cost - each.account.cost) > LARGE_CORRECTION * abs(each.corrected_cost)
+        for each in comparison.records.values()
+    ):
+        notes.append("The correction for storage is large; more days would give a surer figure.")
+    if charged := [meter for meter in site.meters.values() if meter.peak_price_per_kw]:
+        notes.append("Peak charges count by the share of their billing periods that is run.")
+        start_s = comparison.scenario.start_s
+        if any(start_s - billing_period_s(m, site.tz, start_s)[0] >= DAY_S for m in charged):
+            notes.append(
+                "The run starts within a billing period, with no peak so far, so Pumpwright "
+                "holds its power lower than it need. Start on a billing day for a fair figure."
+            )
     return notes

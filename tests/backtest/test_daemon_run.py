@@ -81,3 +81,13 @@ def test_a_noisy_week_of_ein_ziv_keeps_its_limits_and_its_storage_and_saves_12_p
     assert np.ptp(storage_m3) < 0.03 * sum(r.range_m3 for r in ein_ziv.reservoirs.values())
     assert ours.corrected_cost <= 0.88 * consumed.corrected_cost
     assert ours.account.cost <= 0.88 * consumed.account.cost
+
+
+def test_it_is_in_control_from_the_first_instant():
+    # Level control would start the station at once, at 100 kW.
+    site = tank(more='[meters.M]\nstations = ["P"]\nmax_kw = 40')
+    run = DaemonRun(scenario(site, 1))
+    run.advance_to(MONDAY_S + HOUR_S)
+    assert run.conduct.in_control_share == 1
+    assert run.conduct.alarms == {}
+    assert 0 < run.plant.account.peak_kw <= 40.01
