@@ -13,6 +13,7 @@ from pytest import approx
 from controller.model.signals import Reading, Signal, points
 from controller.plc import link as link_module
 from controller.plc.link import PlcLink, backoff_s
+from simulators.events import Event
 from simulators.opcua.address_space import Attributes
 from simulators.opcua.tags import LiveTag
 from simulators.proxy import BlackholeProxy
@@ -222,6 +223,16 @@ async def test_vanishing_packets_end_at_the_deadline_and_the_link_returns(call):
             await good_read(link)
             assert link.reconnects >= 1
             assert server.counts["writes"] == 0
+
+
+async def test_a_plc_that_itself_swallows_packets_gets_no_write():
+    site = one_tank(plc={"url": url(), "timeout_seconds": 1})
+    async with served(site) as server, PlcLink(site, "main") as link:
+        await good_read(link)
+        fault = server.plant.begin(Event("blackhole", "main"))
+        assert await link.write({SETPOINT: 5}) == {SETPOINT: "no answer within 1 s"}
+        server.plant.end(fault)
+        assert (await good_read(link))[SETPOINT].value == 0
 
 
 async def test_a_plc_that_goes_away_and_returns():
