@@ -1,7 +1,5 @@
 """`pumpwright check`."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -42,23 +40,10 @@ def command(
 
 def _check_named_files(site: Site, site_file: Path) -> None:
     from controller.files.site_data import load_histories, load_published
-    from controller.planners import model_mistakes
-    from controller.plc.credentials import load_credentials
-    from controller.service.setup import missing_for_run
+    from controller.service.setup import linked_mistakes, missing_for_run
 
     mistakes = missing_for_run(site) if site.control.mode == "control" and site.plcs else []
-    checks: list[Callable[[], object]] = [
-        partial(load_published, site),
-        partial(load_histories, site),
-        *(partial(load_credentials, site, plc) for plc in site.plcs),
-        lambda: mistakes.extend(model_mistakes(site)),
-    ]
-    for check in checks:
-        try:
-            check()
-        except InputError as error:
-            mistakes.extend(Mistake("", line) for line in str(error).splitlines())
-    if mistakes:
+    if mistakes := mistakes + linked_mistakes(site, load_published, load_histories):
         raise InputError(site_file, *mistakes)
 
 

@@ -22,6 +22,7 @@ from controller.model.status import AlarmKind, Interval, Mode, Reason
 
 CLOCK_STEP_S = 5.0
 STARTING_S = 30.0
+CONNECTING_S = 10.0  # a PLC that is slow to connect is not yet lost
 
 
 class Decision(NamedTuple):
@@ -200,6 +201,8 @@ class Controller:
             *plant_conditions(self.plant, self.inbox.lost, self.alarms, self.now_s),
             *control_conditions(self.commander, self.planning, self.elapsed_s, starting),
         ]
+        if starting and self.elapsed_s - (self._first_s or 0.0) < CONNECTING_S:
+            conditions = [c for c in conditions if c[0] is not AlarmKind.PLC_LOST]
         self.alarms.update(conditions, self.now_s)
         if starting or advisory:
             self.mode = Mode.STARTING if starting else Mode.ADVISORY

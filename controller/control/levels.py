@@ -101,7 +101,8 @@ class LevelTracker:
         if not -BELOW_FLOOR * self._range_m3 <= measured_m3 <= top_m3 * (1 + ABOVE_TOP):
             return f"reads {level_m:.4g} m, which the reservoir cannot hold"
         step_m3 = self.reservoir.volume_m3(level_m + step_m) - measured_m3
-        self._suspect_m3 = STILL * self._range_m3 / 4 + 2 * step_m3
+        # The level's last step shows how finely it follows the water.
+        self._suspect_m3 = 2 * max(step_m3, min(abs(self._last_rise_m3), STILL * self._range_m3))
         self._note(measured_m3)
         allowed_m3 = JUMP * self._range_m3 + 6 * self.noise_m3 + step_m3
         if abs(measured_m3 - self.volume_m3) > allowed_m3 + self._doubt_m3 + movement.swing_m3:
@@ -125,7 +126,7 @@ class LevelTracker:
         if rise_m3 == 0:
             self._still_polls += 1
             return
-        if not self.problem:
+        if not self.problem and math.isfinite(rise_m3):
             turned = rise_m3 * self._last_rise_m3 < 0
             # Repeats count against trembling, so a coarse or slowly updated level never qualifies.
             self._trembling *= 0.95**self._still_polls

@@ -1,6 +1,8 @@
 """Everything that must be read and found right before a site can be run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +26,22 @@ class Setup:
 
 def load_setup(path: Path) -> Setup:
     site = load_site(path)
-    if mistakes := missing_for_run(site) + model_mistakes(site):
+    if mistakes := missing_for_run(site) + linked_mistakes(site):
         raise InputError(path, *mistakes)
-    for plc in site.plcs:
-        load_credentials(site, plc)
     return Setup(site, load_histories(site))
+
+
+def linked_mistakes(site: Site, *more: Callable[[Site], object]) -> list[Mistake]:
+    """All that is wrong with the model and the credentials that a site names, and with `more`."""
+    mistakes: list[Mistake] = []
+    checks: list[Callable[[Site], object]] = [lambda site: mistakes.extend(model_mistakes(site))]
+    checks += [partial(load_credentials, name=plc) for plc in site.plcs]
+    for check in (*checks, *more):
+        try:
+            check(site)
+        except InputError as error:
+            mistakes.extend(Mistake("", line) for line in str(error).splitlines())
+    return mistakes
 
 
 def learned_demand(setup: Setup, hours: list[DemandHour], now_s: float) -> DemandModel:

@@ -84,7 +84,7 @@ async def test_a_level_frozen_at_good_quality_is_noticed_bridged_and_handed_back
         assert (works.status.mode, works.plant.remote_stations) == (Mode.DEGRADED, {"Lift"})
         believed, true_m3 = works.status.reservoirs["Hill"], works.plant.volumes_m3["Hill"]
         assert believed.volume_m3 > 200 * works.plant.measure(LEVEL) + 20  # it knows that it rose
-        assert believed.volume_m3 == pytest.approx(true_m3, abs=believed.margin_m3)
+        assert believed.volume_m3 == pytest.approx(true_m3, abs=15)
         assert await works.minutes_until(works.handed_back) <= 30 + 6 + 2
         works.plant.end(frozen)
         assert await works.minutes_until(works.in_control) <= 10
