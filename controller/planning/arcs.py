@@ -14,6 +14,7 @@ MAX_ITERATIONS = 80
 ACCURACY = 1e-9
 NARROWEST = 1.0  # the least scale of a variable, in m³ or kW
 SPECK = 1e-8  # an interior-point method stops this short of a limit
+LARGEST_SPECK = 0.01  # m³ or kW
 
 
 class Arcs(NamedTuple):
@@ -82,7 +83,8 @@ def solve_arcs(
     if answer is None:
         return None
     shares, node_duals, row_duals = answer
-    shares = np.where(shares < SPECK, 0.0, np.where(shares > 1 - SPECK, 1.0, shares))
+    specks = np.minimum(SPECK, LARGEST_SPECK / spans)
+    shares = np.where(shares < specks, 0.0, np.where(shares > 1 - specks, 1.0, shares))
     amounts = np.minimum(arcs.lower + shares * spans, arcs.upper)
     splits = np.cumsum([len(group.tails) for group in groups])[:-1]
     node_values, row_values = -node_duals * money / node_sizes, row_duals * money / row_sizes
@@ -109,7 +111,7 @@ def _run_piqp(data: tuple[object, ...], solvable: bool) -> tuple[Floats, Floats,
         if status == piqp.PIQP_SOLVED or (stalled and result.info.primal_res < 1e-5):
             found = (np.array(result.x), np.array(result.y), np.array(result.z_u))
             answer = found if all(np.isfinite(values).all() for values in found) else answer
-        if not stalled:
+        if answer or not stalled:
             break
     return answer
 

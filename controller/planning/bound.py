@@ -32,7 +32,7 @@ def lower_bound(
     total += cost.least_less(lifts_per_m3(problem, water_values)).sum(axis=0) @ problem.hours
     total += (water_values * problem.demand_m3h).sum(axis=0) @ problem.hours
     holding = holding_costs(problem, water_values)
-    total += np.minimum(holding * problem.min_m3[:, 1:], holding * problem.max_m3[:, 1:]).sum()
+    total += (holding * np.where(holding > 0, *problem.reachable_m3)).sum()
     return float(total - water_values[:, 0] @ problem.initial_m3)
 
 

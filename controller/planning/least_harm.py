@@ -99,7 +99,7 @@ def _solve(
     wanted_m3 = problem.demand_m3h * problem.hours
     groups = [
         arcs_where(wanted_m3 > 0, (OUTSIDE, programme.nodes), (0.0, wanted_m3), unserved),
-        programme.storage(low_m3, high_m3, 0.0),
+        programme.storage(*problem.reachable_m3, 0.0),
         programme.storage(site_low_m3 - low_m3, none_m3, -margin),
         programme.storage(none_m3, site_high_m3 - high_m3, margin),
         programme.storage(-np.maximum(site_low_m3, 0.0), none_m3, -outside),

@@ -133,7 +133,7 @@ def _attempts(
             for solution in narrowed_solutions(problem, start.flows_m3h, effort.past):
                 yield _mended(problem, solution, sweeps)
     flows_m3h = flows_m3h if solvable else start.flows_m3h  # chords must meet the known solution
-    for reach in CHORD_REACHES if problem.meters else (0.0,):
+    for reach in CHORD_REACHES[bool(effort.past) :] if problem.meters else (0.0,):
         optimum = cheapest(problem, Chords(flows_m3h, reach), solvable)
         if optimum is None:
             return

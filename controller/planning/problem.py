@@ -60,6 +60,22 @@ class Problem:
         """[S, T]: the true cost is above its envelope by this × X × (max − X) an hour."""
         return np.maximum(-self.prices_per_kwh * self.power.a, 0.0)
 
+    @cached_property
+    def reachable_m3(self) -> tuple[Floats, Floats]:
+        """[R, T]: the limits after now, drawn in where they lie far beyond what flows can reach.
+
+        A lake's limits would otherwise swamp the solver's scaling and the bound.
+        """
+        most_m3 = self.max_m3h @ self.hours
+        rows = len(self.initial_m3) + 1
+        through_m3 = sum(np.bincount(r, most_m3, rows) for r in (self.origins, self.destinations))
+        reach_m3 = 2 * (np.asarray(through_m3)[:-1] + np.abs(self.demand_m3h) @ self.hours) + 1
+        low_m3, high_m3 = self.min_m3[:, 1:], self.max_m3[:, 1:]
+        least, most = (self.initial_m3 - reach_m3)[:, None], (self.initial_m3 + reach_m3)[:, None]
+        return np.minimum(np.maximum(low_m3, least), high_m3), np.maximum(
+            np.minimum(high_m3, most), low_m3
+        )
+
     def sums_by_row(self, rows: np.ndarray, values: Floats) -> Floats:
         """[S, T] summed into [R, T], by each station's origin or destination."""
         count, steps = self.demand_m3h.shape

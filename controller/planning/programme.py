@@ -131,7 +131,7 @@ def cheapest(problem: Problem, chords: Chords, solvable: bool = False) -> Soluti
     programme = Programme(problem, chords)
     per_m3 = np.zeros_like(problem.demand_m3h)
     per_m3[:, -1] = -problem.salvage_per_m3
-    storage = programme.storage(problem.min_m3[:, 1:], problem.max_m3[:, 1:], per_m3)
+    storage = programme.storage(*problem.reachable_m3, per_m3)
     optimum = programme.solve([storage], solvable)
     return optimum and programme.solution(optimum)
 

@@ -24,6 +24,7 @@ def solve(
         solution = solve_convex(problem, flows_m3h, effort)
     if solution is None and (eased := least_harm(problem, flows_m3h, ending_harm)):
         problem, flows_m3h = eased
+        effort = replace(effort, past=None, foreseen_values=None)  # other limits bind now
         solution = solve_convex(problem, flows_m3h, effort, solvable=True)
     elif solution is None:
         flows_m3h = makeshift(within_caps(problem), flows_m3h)

@@ -56,11 +56,10 @@ def _solve(
     later[:, -1] = OUTSIDE
     per_m3 = np.zeros_like(problem.demand_m3h)
     per_m3[:, -1] = -problem.salvage_per_m3
-    limits_m3 = (problem.min_m3[:, 1:], problem.max_m3[:, 1:])
     firsts, spells, hours = _spells(problem, free, watched)
     groups = [
         station_arcs(problem, problem.cost, firsts, pools, hours),
-        arcs_where(watched, (pools, later), limits_m3, per_m3),
+        arcs_where(watched, (pools, later), problem.reachable_m3, per_m3),
     ]
     needs_m3 = np.bincount(pools.ravel(), problem.needs_m3(fixed_m3h).ravel()).astype(float)
     optimum = solve_arcs(groups, needs_m3)

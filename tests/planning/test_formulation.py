@@ -93,3 +93,9 @@ def test_a_concave_curve_runs_flat_out_or_not_at_all():
     plan = plan_of(small_site({"demand_m3h": 75}, {"power_kw": {"a": -0.001, "b": 1}}))
     close(sorted(plan.flows_m3h[0]), [0, 0, 0, 300])
     close([plan.cost, plan.lower_bound], 210)
+
+
+def test_a_lake_is_planned_as_exactly_as_a_tank():
+    plan = plan_of(small_site({"max_m3": 1e10, "initial_m3": 5e9}))
+    close(plan.flows_m3h, [[200, 200, 0, 0]])
+    assert plan.gap < 5e-5
