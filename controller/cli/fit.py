@@ -76,6 +76,8 @@ def _measured(
 
     table = read_table(file)
     flow = find_column(table, flow_column, "--flow-column", FLOW.hints)
+    if len(table.headers) < 2:
+        raise table.error("has one column, but needs one of flow and one of power")
     power = find_column(table, power_column, "--power-column", POWER.hints, exclude=[flow])
     flows_m3h, power_kw = (
         read_numbers(table, column, decimal) * unit_factor(quantity, table, column, unit, option)
@@ -140,8 +142,9 @@ def _print_text(document: dict[str, Any]) -> None:
         row = "{flow_m3h:9,.1f} {power_kw:9,.1f} {error_kw:z9.1f}  {name}"
         notes += [row.format(**point) for point in document["configurations"]]
     summary = (
-        "Points: {points:,}, from {flow_range_m3h[0]:,.1f} to {flow_range_m3h[1]:,.1f} m³/h. Error: "
-        "{rms_error_kw:,.2f} kW RMS ({rms_error_percent:.1f}%), {max_error_kw:,.2f} kW at worst."
+        "Points: {points:,}, from {flow_range_m3h[0]:,.1f} to {flow_range_m3h[1]:,.1f} m³/h. "
+        "Error: {rms_error_kw:,.2f} kW RMS ({rms_error_percent:.1f}%), "
+        "{max_error_kw:,.2f} kW at worst."
     )
     for note in (*notes, summary.format(**document), *document["warnings"]):
         results.print("# " + "".join(c if c.isprintable() else " " for c in note), soft_wrap=True)

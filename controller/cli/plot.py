@@ -22,7 +22,7 @@ MOST_PANELS = 10  # with more reservoirs than this, each is a row of one chart
 MOST_NAMED_ROWS = 1000  # beyond it, rows get thinner and only some are named
 MOST_TARIFFS_NAMED = 6
 LONGEST_NAME = 24
-WIDTH_IN, LEFT_IN, RIGHT_IN, TOP_IN, GAP_IN = 11.0, 2.0, 0.9, 0.8, 0.42
+WIDTH_IN, LEFT_IN, RIGHT_IN, TOP_IN, GAP_IN = 11.0, 2.0, 0.9, 0.8, 0.5
 WATER, BAND, INK, ALARM = "#1f5f8b", "#e8eef2", "#333333", "#c0281c"
 # Names come from users' files, so "$" must not start a formula.
 STYLE = {"text.parse_math": False, "font.size": 8, "svg.fonttype": "none", "axes.titlesize": 9}
@@ -84,6 +84,7 @@ def _panels(site: Site, plan: Plan) -> list["Axes"]:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, site.tz, show_offset=False))
         axes.set_xlim(*plan.times_s[[0, -1]] / DAY_S)
         axes.grid(axis="x", color="#cccccc", linewidth=0.5)
+        axes.set_axisbelow(True)
         axes.spines[["top", "right"]].set_visible(False)
         if height_in > 6:  # the clock would otherwise be far out of sight
             axes.tick_params(labeltop=True, top=True, axis="x")

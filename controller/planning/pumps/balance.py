@@ -6,9 +6,11 @@ from controller.model.series import Floats
 from controller.planning.pumps.equipment import Bools, Ints
 from controller.planning.pumps.linear import Programme
 from controller.planning.pumps.task import (
+    EMPTY_PRICE,
     LEAST_HOURS,
     LIMIT_PRICE,
     MARGIN_PRICE,
+    SPILL_PRICE,
     TOLERANCE,
     Ceiling,
     Task,
@@ -23,7 +25,7 @@ def add_reservoirs(
 ) -> list[Ints]:
     """Follow each volume from moment to moment. Returns the moments that must keep their order."""
     moving = np.abs(task.incidence[:, [*task.banks, *task.tunable]]).any(axis=1)
-    reservoirs = np.flatnonzero(moving)
+    reservoirs = np.flatnonzero(moving | ~moving.any())
     orders = [line.moments_of(np.flatnonzero(task.incidence[row])) for row in reservoirs]
     counts = np.array([len(moments) - 1 for moments in orders])
     tanks, lasts = np.repeat(reservoirs, counts), np.cumsum(counts) - 1
@@ -73,12 +75,17 @@ def _volume_parts(
     max_m3 = np.maximum(limit_m3(task.max_m3, np.maximum) - task.rounding_m3[tanks], min_m3)
     low_m3 = np.clip(limit_m3(task.low_m3, np.minimum), min_m3, max_m3)
     high_m3 = np.clip(limit_m3(task.high_m3, np.maximum), low_m3, max_m3)
-    price = task.dearest_per_m3 * np.maximum(at_boundary * task.hours[steps], LEAST_HOURS)
+    price = task.harm_per_m3[tanks] * np.maximum(at_boundary * task.hours[steps], LEAST_HOURS)
+    outside = MARGIN_PRICE + LIMIT_PRICE
+    beyond = (
+        (-1.0, MARGIN_PRICE, low_m3 - min_m3),
+        (1.0, MARGIN_PRICE, max_m3 - high_m3),
+        (-1.0, outside, min_m3),
+        (-1.0, outside + EMPTY_PRICE, np.inf),
+        (1.0, outside + SPILL_PRICE, np.inf),
+    )
     parts = [(programme.columns(0.0, low_m3, high_m3), 1.0)]
-    for margin_m3, sign in ((low_m3 - min_m3, -1.0), (max_m3 - high_m3, 1.0)):
-        parts.append((programme.columns((MARGIN_PRICE + LIMIT_PRICE) * price), sign))
-        if margin_m3.any():
-            parts.append((programme.columns(MARGIN_PRICE * price, 0.0, margin_m3), sign))
+    parts += [(programme.columns(p * price, 0.0, m3), sign) for sign, p, m3 in beyond if np.any(m3)]
     return np.array([part[0] for part in parts]), np.array([[part[1]] for part in parts])
 
 

@@ -60,6 +60,12 @@ class PumpSet:
         )
         return np.array([point for choice in choices for point in product(*choice)]).T
 
+    def inseparable(self, place: int) -> Bools:
+        """[pump]: this one, and any that run exactly when it does."""
+        if self.combinations is None or not self.combinations[:, place].any():
+            return np.arange(len(self.full_m3h)) == place
+        return (self.combinations == self.combinations[:, [place]]).all(axis=0)
+
     def slowest_m3h(self, running: Bools) -> Floats:
         """The least flow of each column of [pump, n]."""
         return self.output(running * self.min_speed[:, None])[0]

@@ -61,7 +61,8 @@ def _endings(site: Site, situation: Situation, task: Task, outcome: Outcome) -> 
     short_m3, end_s = final_m3 - outcome.volumes_m3[:, -1], float(task.times_s[-1])
     for row in np.flatnonzero(short_m3 > 2 * task.rounding_m3 + NOTICED_M3):
         name = list(site.reservoirs)[row]
-        text = f"{name} ends {_amount(short_m3[row])} m³ below its target of {_amount(final_m3[row])} m³."
+        short, target = _amount(short_m3[row]), _amount(final_m3[row])
+        text = f"{name} ends {short} m³ below its target of {target} m³."
         yield Violation("ending", name, end_s, end_s, float(short_m3[row]), text)
 
 
@@ -72,7 +73,7 @@ def _meters(site: Site, situation: Situation, outcome: Outcome) -> Iterator[Viol
             start_s, end_s = outcome.times_s[[first, last + 1]].tolist()
             worst_kw = float(over_kw[first : last + 1].max())
             text = (
-                f"Meter {meter.name} is over its power cap {_during(site, start_s, end_s)}, by up to "
+                f"Meter {meter.name} is over its cap {_during(site, start_s, end_s)}, by up to "
                 f"{_amount(worst_kw)} kW: supply, a minimum run or local control needs it."
             )
             yield Violation("power", meter.name, start_s, end_s, worst_kw, text)

@@ -1,22 +1,22 @@
 """From the site, its situation and the continuous plan to the scheduling task."""
 
-import math
+from itertools import compress
 
 import numpy as np
 
 from controller.model.plan import Plan
-from controller.model.series import DAY_S, HOUR_S, Floats
+from controller.model.series import DAY_S, Floats
 from controller.model.site import Site
 from controller.model.situation import PumpState, Situation
 from controller.planning.limits import salvage_values
 from controller.planning.problem import Problem
 from controller.planning.pumps.equipment import Bools, Ints, PumpSet, pump_set, usable_pumps
 from controller.planning.pumps.points import usable_points
-from controller.planning.pumps.rules import Rules
+from controller.planning.pumps.rules import rules_of
 from controller.planning.pumps.task import (
     ENDING_PRICE,
-    LIMIT_PRICE,
     OVERLOAD_PRICE,
+    SPILL_PRICE,
     Bank,
     Ceiling,
     Curves,
@@ -25,12 +25,10 @@ from controller.planning.pumps.task import (
     Unit,
 )
 
-SHORTEST_S = 120.0  # no run or rest is shorter, whatever the pump allows
-LATE_POLLS = 2  # a switch is made at one poll, and seen at the next
-# A start is priced at the water of so many minutes' running. The daemon's starts are dearer,
-# as one that is not used is in hand for a trip or a surge.
-START_MINUTES = 0.1
+# A start is priced at the water of so many minutes' running; the daemon's wear a real pump.
+START_MINUTES = 0.5
 ROLLING_START_MINUTES = 1.0
+LOCKED_STARTS = 30.0  # the price of a day without a start in hand for a trip or a surge
 ENDING_LEEWAY = 0.2  # of a m³'s value, for ending a rolling plan away from the continuous one
 
 
@@ -49,11 +47,14 @@ def frame(site: Site, situation: Situation, problem: Problem, plan: Plan) -> Tas
         in_service = usable_pumps(site, name, situation, problem.times_s)
         usable.append(_able(pumps, in_service, problem.max_m3h[row]))
         for place, (pump_name, pump) in enumerate(station.pumps.items()):
-            rules = _rules(site, situation, pump_name, problem.times_s, usable[-1][place])
+            peers = list(compress(station.pumps.values(), pumps.inseparable(place)))
+            state = situation.pumps.get(pump_name, PumpState())
+            rules = rules_of(site, situation, peers, state, problem.times_s, usable[-1][place])
             start_cost = minutes / 60 * pump.flow_m3h * (per_m3[row] + dearest_per_m3 / 10)
-            units.append(Unit(pump_name, row, place, rules, start_cost))
+            locked = LOCKED_STARTS / DAY_S * (situation.rolling and (rules.max_starts or 0) > 1)
+            units.append(Unit(pump_name, row, place, rules, start_cost, locked * start_cost))
     most_m3h = max(bank.pumps.full_m3h.sum() for bank in banks.values())
-    forbidden_per_hour = 4 * LIMIT_PRICE * dearest_per_m3 * most_m3h * max(problem.hours.sum(), 1)
+    forbidden_per_hour = SPILL_PRICE * dearest_per_m3 * most_m3h * max(problem.hours.sum(), 1)
     ceilings = _ceilings(problem, banks, dearest_per_m3, forbidden_per_hour)
     known_values = (
         np.zeros_like(problem.demand_m3h) if plan.water_values is None else plan.water_values
@@ -91,34 +92,7 @@ def _able(pumps: PumpSet, in_service: Bools, max_m3h: Floats) -> Bools:
     if pumps.combinations is None:
         return in_service & ((pumps.full_m3h * pumps.min_speed)[:, None] <= max_m3h + 1e-6)
     listed = pumps.combinations.T
-    return listed @ usable_points(pumps, listed * 1.0, in_service, max_m3h + 1e-6)
-
-
-def _rules(site: Site, situation: Situation, name: str, times_s: Floats, usable: Bools) -> Rules:
-    pump, state = site.pumps[name], situation.pumps.get(name, PumpState())
-    start_s, end_s = float(times_s[0]), float(times_s[-1])
-    late_s = LATE_POLLS * site.control.poll_seconds * situation.rolling
-    open_ended = situation.rolling or bool(situation.pumps)
-    run_s, rest_s = (
-        math.ceil(max(60 * minutes + late_s, SHORTEST_S))
-        for minutes in (pump.min_run_minutes, pump.min_rest_minutes)
-    )
-    held_s = 60 * (pump.min_run_minutes if state.running else pump.min_rest_minutes)
-    changes_s = times_s[np.flatnonzero(np.diff(usable, prepend=False, append=False))].tolist()
-    return Rules(
-        start_s=start_s,
-        end_s=end_s,
-        service=tuple(zip(changes_s[::2], changes_s[1::2], strict=True)),
-        min_run_s=run_s if open_ended else min(run_s, end_s - start_s),
-        min_rest_s=rest_s,
-        max_starts=pump.max_starts_per_day,
-        day_s=math.ceil(DAY_S + late_s + 1),
-        running=state.running,
-        free_from_s=float(np.ceil(state.since_s + max(held_s, SHORTEST_S))),
-        renewals_s=tuple(math.ceil(time_s + DAY_S + 1) for time_s in sorted(state.starts_s)),
-        open_ended=open_ended,
-        around_the_clock=not open_ended and abs(end_s - start_s - DAY_S) <= HOUR_S,
-    )
+    return listed @ usable_points(pumps, listed.astype(float), in_service, max_m3h + 1e-6)
 
 
 def _costs_per_m3(problem: Problem) -> Floats:

@@ -23,6 +23,7 @@ class SlotCosts:
     off: Floats
     state: Floats  # [edge, slots run], for having run so long by then
     start: float
+    locked_per_s: float  # from a start until the cap allows the next
     most_on: int  # slots; smaller bounds make a smaller table
     most_off: int
 
@@ -39,7 +40,7 @@ def cheapest_spans(rules: Rules, edges_s: Floats, costs: SlotCosts) -> tuple[flo
 
 class _Table:
     def __init__(self, rules: Rules, edges_s: Floats, costs: SlotCosts) -> None:
-        self.rules, self.edges_s, self.start_cost = rules, edges_s, costs.start
+        self.rules, self.edges_s, self.costs = rules, edges_s, costs
         self.slots = len(edges_s) - 1
         ran, idle = (
             np.arange(min(most, self.slots) + 1) for most in (costs.most_on, costs.most_off)
@@ -79,7 +80,11 @@ class _Table:
             gate_s = max(first_s, rules.earliest_start_s([math.inf] * (len(layers) - 1)))
             if gate_s >= self.edges_s[-1]:
                 break
-            gate = np.where(self.edges_s >= gate_s, self.start_cost, np.inf)
+            next_s = min(rules.earliest_start_s([math.inf] * len(layers)), rules.end_s)
+            price = self.costs.start + self.costs.locked_per_s * np.maximum(
+                next_s - self.edges_s, 0
+            )
+            gate = np.where(self.edges_s >= gate_s, price, np.inf)
             started = rested + gate[self.edge] - self.running
             lowest = np.minimum.accumulate(started, axis=0)
             stopped = np.full(shape, np.inf)

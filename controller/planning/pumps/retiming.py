@@ -8,13 +8,15 @@ other, or a step boundary, that the solution pressed together.
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from controller.model.series import HOUR_S, Floats
 from controller.model.situation import SecondsLeft
 from controller.planning.pumps.balance import add_ceiling, add_reservoirs
 from controller.planning.pumps.equipment import Bools, Ints
 from controller.planning.pumps.linear import Programme
-from controller.planning.pumps.rules import Rules, Span, lawful_spans
+from controller.planning.pumps.rules import Rules, Span, lawful_spans, without_blips
 from controller.planning.pumps.schedule import Outcome, Schedule, better, evaluate, money_per_hour
 from controller.planning.pumps.task import Task
 from controller.planning.pumps.timeline import Timeline, switch_times_s, timeline
@@ -43,7 +45,14 @@ def retime(
             schedule = moved[0]
         before, outcome = outcome.score, evaluate(task, schedule)
         best = better(best, outcome)
-        if number and before - outcome.score < SETTLED_SHARE * abs(outcome.money):
+        from_s = max(held_until_s, task.times_s[0])
+        tidy = tuple(
+            lawful_spans(unit.rules, without_blips(spans, from_s))
+            for unit, spans in zip(task.units, schedule.spans, strict=True)
+        )
+        if tidy != schedule.spans:
+            outcome, pulls = evaluate(task, replace(schedule, spans=tidy)), None
+        elif number and before - outcome.score < SETTLED_SHARE * abs(outcome.money):
             break
     return best
 
@@ -79,13 +88,25 @@ def _solve(
         return None
 
     count, duals = len(line.hours), solution.duals[order_rows]
-    pulls = np.bincount(before, duals, count) - np.bincount(after, duals, count)
-    pulls = (pulls - solution.reduced_costs[times])[line.switches]
+    pressed = np.bincount(before, duals, count) - np.bincount(after, duals, count)
+    pulls = _shared(line, pressed - solution.reduced_costs[times], before[shut], after[shut])
     times_s = np.round(task.times_s[0] + solution.values[times[line.switches]] * HOUR_S + 1e-3)
     spans = _spans(task, schedule, np.clip(times_s, task.times_s[0], task.times_s[-1]))
     same_runs = list(map(len, spans)) == list(map(len, schedule.spans))
     schedule = replace(tuned(task, schedule, knobs, solution.values), spans=spans)
     return schedule, pulls if same_runs else None
+
+
+def _shared(line: Timeline, pulls: Floats, before: Ints, after: Ints) -> Floats:
+    """[switch]: those that must stay together pull together, to pass a boundary side by side."""
+    if not len(before):
+        return pulls[line.switches]
+    links = sparse.coo_array((np.ones(len(before)), (before, after)), (len(pulls), len(pulls)))
+    groups, own = (
+        connected_components(links, directed=False)[1][line.switches],
+        pulls[line.switches],
+    )
+    return np.bincount(groups, own)[groups] + 1e-6 * own
 
 
 def _time_costs(task: Task, line: Timeline, avoided: list[tuple[Ints, Floats]]) -> Floats:

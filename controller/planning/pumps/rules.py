@@ -5,9 +5,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from controller.model.series import DAY_S
+import numpy as np
+
+from controller.model.series import DAY_S, HOUR_S, Floats
+from controller.model.site import Site
+from controller.model.situation import PumpState, Situation
+from controller.model.station import Pump
 
 Span = tuple[float, float]  # on, off
+LATE_POLLS = 2  # a switch is made at one poll, and seen at the next
+SHORTEST_S = 120.0  # no run or rest is shorter, whatever the pump allows
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,13 @@ class Rules:
         if back <= 0:
             return earlier_s[-self.max_starts] + self.day_s
         return self.renewals_s[-back] if back <= len(self.renewals_s) else -math.inf
+
+    def locked_s(self, starts_s: Sequence[float]) -> float:
+        """For how long these starts leave the pump without another in hand."""
+        return sum(
+            max(min(self.earliest_start_s(starts_s[: number + 1]), self.end_s) - start_s, 0.0)
+            for number, start_s in enumerate(starts_s)
+        )
 
     def in_service_until_s(self, time_s: float) -> float:
         return next((off for on, off in self.service if on <= time_s < off), time_s)
@@ -79,6 +93,40 @@ class Rules:
         )
 
 
+def rules_of(
+    site: Site,
+    situation: Situation,
+    peers: list[Pump],
+    state: PumpState,
+    times_s: Floats,
+    usable: np.ndarray,
+) -> Rules:
+    """For a pump that runs exactly when its peers do, itself among them: the strictest of all."""
+    start_s, end_s = float(times_s[0]), float(times_s[-1])
+    late_s = LATE_POLLS * site.control.poll_seconds * situation.rolling
+    open_ended = situation.rolling or bool(situation.pumps)
+    run_s = 60 * max(pump.min_run_minutes for pump in peers)
+    rest_s = 60 * max(pump.min_rest_minutes for pump in peers)
+    held_s = max(run_s if state.running else rest_s, SHORTEST_S)
+    run_s, rest_s = (math.ceil(max(least_s + late_s, SHORTEST_S)) for least_s in (run_s, rest_s))
+    caps = [pump.max_starts_per_day for pump in peers if pump.max_starts_per_day is not None]
+    changes_s = times_s[np.flatnonzero(np.diff(usable, prepend=False, append=False))].tolist()
+    return Rules(
+        start_s=start_s,
+        end_s=end_s,
+        service=tuple(zip(changes_s[::2], changes_s[1::2], strict=True)),
+        min_run_s=run_s if open_ended else min(run_s, end_s - start_s),
+        min_rest_s=rest_s,
+        max_starts=min(caps, default=None),
+        day_s=math.ceil(DAY_S + late_s + 1),
+        running=state.running,
+        free_from_s=float(np.ceil(state.since_s + held_s)),
+        renewals_s=tuple(math.ceil(time_s + DAY_S + 1) for time_s in sorted(state.starts_s)),
+        open_ended=open_ended,
+        around_the_clock=not open_ended and abs(end_s - start_s - DAY_S) <= HOUR_S,
+    )
+
+
 def lawful_spans(rules: Rules, wanted: Iterable[Span]) -> list[Span]:
     """The wanted spans, delayed, lengthened or dropped as far as the rules demand."""
     pieces = _joined(
@@ -91,6 +139,17 @@ def lawful_spans(rules: Rules, wanted: Iterable[Span]) -> list[Span]:
         if rules.wraps(spans):
             return spans
     return _following(rules, pieces, free_starts=0)
+
+
+def without_blips(spans: Iterable[Span], from_s: float) -> list[Span]:
+    """Without the runs and rests after from_s that have shrunk to the shortest there may be."""
+    kept: list[Span] = []
+    for on_s, off_s in spans:
+        if kept and kept[-1][1] > from_s and on_s - kept[-1][1] <= SHORTEST_S:
+            kept[-1] = (kept[-1][0], off_s)
+        elif on_s <= from_s or off_s - on_s > SHORTEST_S:
+            kept.append((on_s, off_s))
+    return kept
 
 
 def _joined(spans: Iterable[Span]) -> list[Span]:

@@ -9,9 +9,11 @@ from controller.planning.problem import TOLERANCE_M3
 from controller.planning.pumps.equipment import Bools, Ints
 from controller.planning.pumps.rules import Span
 from controller.planning.pumps.task import (
+    EMPTY_PRICE,
     LEAST_HOURS,
     LIMIT_PRICE,
     MARGIN_PRICE,
+    SPILL_PRICE,
     Ceiling,
     Task,
     inside_steps,
@@ -108,8 +110,7 @@ def _judge(task: Task, schedule: Schedule, times_s: Floats, operation: Operation
             forbidden += float(ceiling.over_rate(excess) @ hours)
     trouble, within_limits = _trouble(task, times_s, volumes_m3)
     starts = sum(
-        unit.start_cost * len(unit.rules.starts_s(spans))
-        for unit, spans in zip(task.units, schedule.spans, strict=False)
+        unit.cost_of_starts(spans) for unit, spans in zip(task.units, schedule.spans, strict=False)
     )
     score = money + starts + trouble.sum() + forbidden
     harmless = within_limits and not forbidden
@@ -123,7 +124,7 @@ def ideal_score(task: Task) -> float:
     steps, nothing = np.arange(len(task.hours)), np.zeros((0, len(task.hours)), dtype=bool)
     operation = Operation(steps, nothing, task.flows_m3h, task.power_kw, nothing)
     return _judge(
-        task, Schedule((), task.usable * 1.0, task.flows_m3h), task.times_s, operation
+        task, Schedule((), np.ones(task.usable.shape), task.flows_m3h), task.times_s, operation
     ).score
 
 
@@ -144,7 +145,10 @@ def _trouble(task: Task, times_s: Floats, volumes_m3: Floats) -> tuple[Floats, b
 
     beyond_m3 = outside_m3(task.min_m3, task.max_m3)
     priced = MARGIN_PRICE * outside_m3(task.low_m3, task.high_m3) + LIMIT_PRICE * beyond_m3
-    trouble = task.dearest_per_m3 * priced @ np.maximum(task.hours, LEAST_HOURS)
+    if beyond_m3.any():
+        priced += SPILL_PRICE * outside_m3(task.min_m3 - np.inf, task.max_m3)
+        priced += EMPTY_PRICE * outside_m3(0 * task.min_m3, task.max_m3 + np.inf)
+    trouble = task.harm_per_m3 * (priced @ np.maximum(task.hours, LEAST_HOURS))
     ending, left_m3 = task.ending, ends_m3[:, -1] - task.ending.volumes_m3
     leeway_m3 = 2 * task.rounding_m3 + TOLERANCE_M3 if ending.required else 0.0
     short_m3, spare_m3 = np.maximum(-left_m3 - leeway_m3, 0), np.maximum(left_m3 - leeway_m3, 0)

@@ -22,7 +22,9 @@ class Search:
         self.seconds_left, self.urgent = seconds_left, urgent
         self.ideal = ideal_score(self.task)
         self.random = np.random.default_rng(int(self.task.times_s[0]) % 86400)
-        self.stations = _downstream_first(self.task.incidence)
+        # Downstream first, so that a station is placed once what draws from its reservoir is.
+        levels = self.task.levels_fed @ (self.task.incidence > 0)
+        self.stations: list[int] = np.argsort(levels, kind="stable").tolist()
 
     def first(self) -> Outcome:
         """Every pump placed afresh, after the continuous plan."""
@@ -103,12 +105,3 @@ class Search:
         if manner.shuffled:
             return self.random.permutation(units).tolist()
         return units[np.argsort(-sketch.duties[units].sum(axis=1), kind="stable")].tolist()
-
-
-def _downstream_first(incidence: np.ndarray) -> list[int]:
-    """So that a station is placed once what draws from its reservoir is known."""
-    fills, draws = incidence > 0, incidence < 0
-    depths = np.zeros(incidence.shape[1])
-    for _ in range(min(incidence.shape[1], 20)):
-        depths = (draws * (fills * (depths + 1)).max(axis=1, keepdims=True)).max(axis=0)
-    return np.argsort(-depths, kind="stable").tolist()

@@ -34,7 +34,7 @@ class Sketch:
         self.step_speeds, self.step_flows_m3h = schedule.speeds.copy(), schedule.flows_m3h.copy()
         self.flows_m3h = slots.means(operation.flows_m3h, outcome.times_s)
         self.power_kw = slots.means(operation.power_kw, outcome.times_s)
-        self.duties = slots.means(operation.running * 1.0, outcome.times_s)
+        self.duties = slots.means(operation.running.astype(float), outcome.times_s)
         self.settled = np.ones(self.duties.shape, dtype=bool)
 
     def schedule(self) -> Schedule:
@@ -63,7 +63,7 @@ class Sketch:
         self._place(unit, manner, first_slot, count)
 
     def _place(self, unit: int, manner: Manner, first: int, last: int) -> None:
-        slots, (_, station, _, rules, start_cost) = self.slots, self.task.units[unit]
+        slots, (_, station, place, rules, start_cost, locked) = self.slots, self.task.units[unit]
         edges_s, window = slots.edges_s[first : last + 1], np.s_[first:last]
         m3h, kw = self._added(unit)
         worth = self.task.incidence[:, station] @ slots.water_values - slots.water_per_m3[station]
@@ -77,7 +77,7 @@ class Sketch:
         ran, count = self.duties[unit, window].sum(), last - first
         for reach in (manner.reach * count + 3, count):
             costs = SlotCosts(
-                on, off, state, start_cost, int(ran + reach), int(count - ran + reach)
+                on, off, state, start_cost, locked, int(ran + reach), int(count - ran + reach)
             )
             cost, spans = cheapest_spans(now, edges_s, costs)
             if cost < self.task.forbidden_per_hour * slots.hours.min() / 2:
@@ -88,7 +88,8 @@ class Sketch:
         spans_s = np.reshape(self.spans[unit], (-1, 2, 1))
         ran_s = (np.clip(edges_s, spans_s[:, 0], spans_s[:, 1]) - spans_s[:, 0]).sum(axis=0)
         change = np.diff(ran_s) / np.diff(edges_s) - self.duties[unit, window]
-        self.duties[unit, window] += change
+        pumps, units = self.task.banks[station]
+        self.duties[units][pumps.inseparable(place), window] += change
         self.flows_m3h[station, window] += change * m3h[window]
         self.power_kw[station, window] += change * kw[window]
         self.settled[unit, window] = True
@@ -100,7 +101,7 @@ class Sketch:
             self.task.banks[self.task.units[unit].station],
         )
         speeds = self.slots.means(self.step_speeds[units])
-        own = np.arange(len(speeds))[:, None] == place
+        own = pumps.inseparable(place)[:, None]
         others = (self.duties[units] > 0.5) & ~own
         (m3h, kw, allowed), without = (pumps.output(speeds * on) for on in (others | own, others))
         alone_m3h, alone_kw, _ = pumps.output(speeds * own)
@@ -117,7 +118,7 @@ class Sketch:
         moved_m3 = slot_m3 * (np.arange(last - first + 1) - np.cumsum(duties)[:, None])
         signs = task.incidence[:, task.units[unit].station]
         costs = np.zeros((last - first + 1, last - first + 1))
-        for row in np.flatnonzero(signs):
+        for row in np.flatnonzero(signs).tolist():
             net_m3h = task.incidence[row] @ self.flows_m3h - slots.demand_m3h[row]
             now_m3 = (task.initial_m3[row] + np.cumsum(net_m3h * slots.hours))[window, None]
             volumes_m3 = now_m3 + signs[row] * moved_m3

@@ -27,7 +27,7 @@ class Slots:
         self.prices_per_kwh = self.means(task.prices_per_kwh)
         self.water_per_m3 = self.means(task.water_per_m3)
         self.water_values = self.means(task.water_values)
-        self.usable = self.least(task.usable * 1.0) > 0
+        self.usable = self.least(task.usable.astype(float)) > 0
         self.limits = [self.least(ceiling.limit[None])[0] for ceiling in task.ceilings]
         # [R, slot], for the volume at the slot's end.
         self.low_m3 = -self.least(-inside_steps(task.low_m3, np.minimum))

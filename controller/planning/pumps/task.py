@@ -8,11 +8,14 @@ import numpy as np
 
 from controller.model.series import HOUR_S, Floats
 from controller.planning.pumps.equipment import Bools, Ints, PumpSet
-from controller.planning.pumps.rules import Rules
+from controller.planning.pumps.rules import Rules, Span
 
 # Prices of what is unwanted, as multiples of the cost of the dearest m³.
 MARGIN_PRICE = 2.0  # per m³ and hour inside a margin
 LIMIT_PRICE = 200.0  # per m³ and hour outside the site's limits
+EMPTY_PRICE = 400.0  # on top, below empty
+UPSTREAM_SHARE = 0.2  # more for each level of reservoirs fed, so none is drained to feed another
+SPILL_PRICE = 4000.0  # on top, above the maximum, where water cannot be stored
 OVERLOAD_PRICE = 30.0  # per m³ pumped over a meter's cap
 ENDING_PRICE = 10.0  # per m³ short of a required ending
 LEAST_HOURS = 0.5  # what a brief excursion is charged for
@@ -27,6 +30,12 @@ class Unit(NamedTuple):
     place: int  # among its station's pumps
     rules: Rules
     start_cost: float
+    locked_per_s: float  # the price of having no start in hand
+
+    def cost_of_starts(self, spans: list[Span]) -> float:
+        starts_s = self.rules.starts_s(spans)
+        locked = self.locked_per_s and self.locked_per_s * self.rules.locked_s(starts_s)
+        return self.start_cost * len(starts_s) + locked
 
 
 class Bank(NamedTuple):
@@ -111,6 +120,20 @@ class Task:
         seconds = 2 * max((self.hours.sum() / 24) ** 0.5, 1)
         range_m3 = (self.max_m3 - self.min_m3).min(axis=1)
         return np.minimum(touches @ flows_m3h * seconds / HOUR_S, range_m3 / 10)
+
+    @cached_property
+    def levels_fed(self) -> Floats:
+        """[R]: the longest chain of stations that draws from it. Loops are cut short."""
+        fills, draws = self.incidence > 0, self.incidence < 0
+        levels = np.zeros(len(self.incidence))
+        for _ in range(min(len(levels), 10)):
+            levels = (draws * (levels @ fills + 1)).max(axis=1)
+        return levels
+
+    @cached_property
+    def harm_per_m3(self) -> Floats:
+        """[R]: what the prices of its limits are multiples of."""
+        return self.dearest_per_m3 * (1 + UPSTREAM_SHARE * self.levels_fed)
 
     def steps_at(self, times_s: Floats) -> Ints:
         return np.minimum(np.searchsorted(self.times_s, times_s, "right"), len(self.hours)) - 1
