@@ -4,6 +4,7 @@ Python runs one thread at a time, so whatever the server's thread works, the pol
 """
 
 import selectors
+import threading
 import time
 from typing import Any
 
@@ -28,7 +29,10 @@ class Allowance:
 class PacedSelector(selectors.DefaultSelector):
     """Rests between turns of the loop, so accepting and parsing are paid for as rendering is."""
 
-    _allowance: Allowance | None = None
+    def __init__(self) -> None:
+        super().__init__()
+        self.hurry = threading.Event()  # ends all rest, for a prompt stop
+        self._allowance: Allowance | None = None
 
     def select(self, timeout: float | None = None) -> Any:
         self.pace()
@@ -39,4 +43,4 @@ class PacedSelector(selectors.DefaultSelector):
         clocks_s = time.monotonic(), time.thread_time()
         self._allowance = self._allowance or Allowance(*clocks_s)
         if rest_s := self._allowance.rest_s(*clocks_s):
-            time.sleep(rest_s)
+            self.hurry.wait(rest_s)

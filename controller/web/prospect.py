@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.model.local_time import daily_at
 from controller.model.series import HOUR_S, Floats
 from controller.model.station import Station
 from controller.web.schedule import Schedule, first
@@ -74,8 +75,11 @@ class Prospect:
         values, rows = self._schedule.plan.water_values, self._schedule.reservoir_rows
         if values is None or self.site.hydraulics is not None:
             return None
-        worth = values[rows[self.station.destination], self._step]
-        return float(worth - (values[rows[self.station.origin], self._step] if self.origin else 0))
+        if source := self.site.sources.get(self.station.origin):
+            given_up = daily_at(source.price_per_m3, self.site.tz, self.times_s[0])
+        else:
+            given_up = values[rows[self.station.origin], self._step]
+        return float(values[rows[self.station.destination], self._step] - given_up)
 
     def least_cost_per_m3(self) -> float | None:
         """The energy cost of a m³ now at its most efficient, where that is known and above 0."""

@@ -59,6 +59,7 @@ class WebServer:
 
     def __exit__(self, *_: object) -> None:
         self._loop.call_soon_threadsafe(self._stopping.set)
+        self._selector.hurry.set()
         self._thread.join()
 
     def _run(self) -> None:

@@ -89,6 +89,9 @@ def _alarm(status: Status, alarm: Alarm) -> Document:
 def _reservoir(status: Status, name: str) -> Document:
     site, now = status.site, status.reservoirs[name]
     reservoir = site.reservoirs[name]
+    violations = (
+        [v for v in status.plan.plan.violations if v.element == name] if status.plan else []
+    )
     return {
         "volume_m3": number(now.volume_m3),
         "level_m": None if now.volume_m3 is None else number(reservoir.level_m(now.volume_m3), 3),
@@ -97,6 +100,7 @@ def _reservoir(status: Status, name: str) -> Document:
         "margin_m3": number(now.margin_m3),
         "zone": reservoir.zone,
         "problem": now.problem,
+        "warning": next((v.text for v in violations if v.kind in ("short", "over")), ""),
     }
 
 

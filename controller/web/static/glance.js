@@ -2,7 +2,7 @@
 
 import { classes, html, note, show, svg } from "./dom.js";
 import { amount, clock, counted, day, shortened } from "./format.js";
-import { holder, link } from "./view.js";
+import { holder, link, reservoirTone } from "./view.js";
 
 const MOST_CHIPS = 16;
 const MODES = {
@@ -66,9 +66,9 @@ export function showOverview(view) {
   show("scope", view.large && `around ${view.focus}: ${view.shownReservoirs.length} of ${view.reservoirs.size} reservoirs`);
   if (!view.large) return;
   const tiles = view.sorted(view.reservoirs.keys()).map((name) => {
-    const { volume_m3: volume, max_m3: most, problem } = view.reservoirs.get(name);
+    const { volume_m3: volume, max_m3: most } = view.reservoirs.get(name);
     const share = volume == null ? null : (100 * volume) / (most || 1);
-    const tone = view.priority("reservoir", name) ?? (problem && "low");
+    const tone = reservoirTone(view, name);
     return html(
       "a",
       {

@@ -47,6 +47,11 @@ export function holder(view, station) {
   return { label: "Pumpwright", tone: "" };
 }
 
+export function reservoirTone(view, name) {
+  const { problem, warning } = view.reservoirs.get(name);
+  return view.priority("reservoir", name) ?? ((problem || warning) && "low");
+}
+
 export const isRunning = (station) =>
   Object.values(station.pumps).some((pump) => pump.running) ||
   station.flow_m3h > (station.control === "pumpwright" && station.setpoint_m3h > 0 ? 0 : 0.005 * station.max_m3h);

@@ -1,0 +1,159 @@
+"""How much HTTP clients delay the poll loop: python -m benchmarks.http_load [RESERVOIRS]...
+
+The real daemon polls a simulated plant over OPC UA. Plant and clients have processes of their own.
+A poll's delay runs from when it was due to when it ended.
+"""
+
+import asyncio
+import multiprocessing
+import os
+import socket
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import suppress
+from itertools import cycle
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from benchmarks.random_networks import random_site
+from controller.model.site import Site
+from controller.model.status import Mode
+from controller.service.clock import Clock
+from controller.service.daemon import Daemon
+from controller.service.logs import configure_logs
+from controller.service.setup import Setup
+from controller.web import pacing
+from simulators.closed_loop import with_poll
+from simulators.plant import Plant
+from simulators.server import PlantServer
+from simulators.tagging import fully_tagged
+
+POLL_S = 0.5
+ROUNDS, POLLS_A_ROUND = 4, 10
+# The last shows what the server's limit on its CPU time is worth.
+CLIENTS = {"none": 0, "slow": 500, "oversized": 16, "many": 64, "many, unpaced": 64}
+PROCESSES = multiprocessing.get_context("spawn")
+
+
+class TimedDaemon(Daemon):
+    def __init__(self, site: Site, folder: Path) -> None:
+        super().__init__(lambda: Setup(site, {}), folder)
+        self.delays_s: list[float] = []
+        self._due_s = float("inf")
+
+    async def _poll(self, poll_s: float) -> None:
+        due_s = min(self._due_s, time.monotonic())
+        await super()._poll(poll_s)
+        ended_s = time.monotonic()
+        self.delays_s.append(ended_s - due_s)
+        self._due_s = ended_s if ended_s > due_s + 1.5 * poll_s else due_s + poll_s
+
+    async def next_delays_s(self, polls: int) -> list[float]:
+        done = len(self.delays_s)
+        while len(self.delays_s) < done + polls:
+            await asyncio.sleep(POLL_S / 2)
+        return self.delays_s[done : done + polls]
+
+
+def _site(reservoirs: int) -> Site:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+    site = with_poll(fully_tagged(random_site(1, reservoirs)), POLL_S)
+    plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
+    http = site.http.model_copy(update={"listen": "127.0.0.1:0"})
+    return site.model_copy(update={"plcs": plcs, "http": http})
+
+
+def _play_plant(site: Site) -> None:
+    async def serve() -> None:
+        async with PlantServer(Plant(site, time.time()), Clock()):
+            await asyncio.Event().wait()
+
+    configure_logs("text", "error")
+    asyncio.run(serve())
+
+
+async def _client(kind: str, port: int, path: str) -> None:
+    request = f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n".encode()
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    try:
+        if kind == "slow":
+            for byte in request:
+                writer.write(bytes([byte]))
+                await writer.drain()
+                await asyncio.sleep(0.5)
+        else:
+            filler = b"X: " + b"x" * 4_000_000 + b"\r\n" if kind == "oversized" else b""
+            writer.write(request + filler + b"\r\n")
+            await reader.read()
+    finally:
+        writer.transport.abort()
+
+
+def _play_clients(kind: str, port: int, site: Site) -> None:
+    names = list(site.reservoirs)
+    trends = [f"/api/trends?reservoir={a}&reservoir={b}" for a in names[:7] for b in names[:7]]
+    paths = cycle(p for each in trends for p in ("/metrics", "/api/status", "/", each))
+
+    async def again_and_again() -> None:
+        while True:
+            with suppress(OSError):
+                await _client(kind, port, next(paths))
+
+    async def all_at_once() -> None:
+        await asyncio.gather(*(again_and_again() for _ in range(CLIENTS[kind])))
+
+    os.nice(19)  # real clients are on other machines, and take no CPU from this one
+    asyncio.run(all_at_once())
+
+
+async def _measure(site: Site, daemon: TimedDaemon) -> dict[str, list[float]]:
+    running, delays_s, share = (
+        asyncio.create_task(daemon.run()),
+        defaultdict(list),
+        pacing.CPU_SHARE,
+    )
+    while not daemon.snapshot or daemon.snapshot.status.mode is not Mode.IN_CONTROL:
+        if (await asyncio.wait([running], timeout=POLL_S))[0]:
+            running.result()
+    port = urlsplit(daemon.web.url).port
+    for kind in list(CLIENTS) * ROUNDS:
+        pacing.CPU_SHARE = 1.0 if kind.endswith("unpaced") else share
+        clients = PROCESSES.Process(target=_play_clients, args=(kind, port, site), daemon=True)
+        await asyncio.to_thread(clients.start)
+        await daemon.next_delays_s(6)  # the clients' process starts meanwhile
+        delays_s[kind] += await daemon.next_delays_s(POLLS_A_ROUND)
+        clients.kill()
+    pacing.CPU_SHARE = share
+    daemon.stop()
+    await running
+    return delays_s
+
+
+def main(sizes: list[int]) -> None:
+    configure_logs("text", "error")
+    print("reservoirs  clients         median ms  ratio  90th percentile ms  ratio  worst/period")
+    for size in sizes:
+        site = _site(size)
+        plant = PROCESSES.Process(target=_play_plant, args=(site,), daemon=True)
+        plant.start()
+        with tempfile.TemporaryDirectory() as folder:
+            delays_s = asyncio.run(_measure(site, TimedDaemon(site, Path(folder))))
+        plant.kill()
+        quiet_s = np.percentile(delays_s["none"], [50, 90])
+        for kind, values in delays_s.items():
+            median_s, high_s = np.percentile(values, [50, 90])
+            print(
+                f"{size:10}  {kind:14} {1e3 * median_s:10.1f} {median_s / quiet_s[0]:6.2f}"
+                f" {1e3 * high_s:19.1f} {high_s / quiet_s[1]:6.2f} {max(values) / POLL_S:13.2f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main([int(size) for size in sys.argv[1:]] or [7, 200])

@@ -1,0 +1,17 @@
+import pytest
+
+from controller.web.pacing import BURST_S, CPU_SHARE, Allowance
+
+
+def test_work_without_end_gets_its_share_and_no_more():
+    allowance, real_s, cpu_s = Allowance(0.0, 0.0), 0.0, 0.0
+    while real_s < 100:
+        real_s, cpu_s = real_s + 0.003, cpu_s + 0.003
+        real_s += allowance.rest_s(real_s, cpu_s)
+    assert cpu_s == pytest.approx(BURST_S + 100 * CPU_SHARE, abs=0.01)
+
+
+def test_an_idle_hour_saves_up_one_burst_only():
+    allowance = Allowance(0.0, 0.0)
+    assert allowance.rest_s(3600.0, BURST_S) == 0
+    assert allowance.rest_s(3600.0, BURST_S + 0.02) == pytest.approx(0.02 / CPU_SHARE)
