@@ -21,8 +21,10 @@ from controller.files.site_file import load_site
 from controller.model.series import HOUR_S
 from simulators.backtest.comparison import compare
 from simulators.backtest.document import backtest_document
+from simulators.backtest.foresight import Foresight
 from simulators.backtest.input_files import FileOptions
 from simulators.backtest.inputs import Request, build_scenario
+from simulators.backtest.recording import record
 from simulators.backtest.report import report_html
 from simulators.backtest.scenario import Scenario
 
@@ -72,6 +74,14 @@ def measure(scenario: Scenario, report: Path | None) -> Measured:
     return Measured(backtest_document(comparison), cpu_s, resident[0] / 1e6)
 
 
+def one_window_cost(scenario: Scenario, document: dict[str, Any]) -> float:
+    """Perfect foresight as a single programme over the whole period."""
+    margins_m3 = np.array(list(document["daemon"]["margins_m3"].values()))
+    final_m3 = document["strategies"]["pumpwright"]["final_volumes_m3"]
+    whole = Foresight(scenario, margins_m3, final_m3, kept_days=scenario.days)
+    return record(scenario, whole.strategy, lambda _: None).corrected_cost
+
+
 def print_loads(scenario: Scenario) -> None:
     """What each station would have to deliver with no storage, against what it can."""
     site = scenario.site
@@ -102,7 +112,10 @@ def main() -> None:
     print_results(full.document)
     print_loads(scenario)
     print(f"\nCPU time {short.cpu_s:.1f} s for a tenth of the days, {full.cpu_s:.1f} s for all")
-    print(f"Memory {short.resident_mb:.0f} MB and {full.resident_mb:.0f} MB\n")
+    print(f"Memory {short.resident_mb:.0f} MB and {full.resident_mb:.0f} MB")
+    windowed = full.document["strategies"]["perfect_foresight"]["corrected_cost"]
+    whole = one_window_cost(scenario, full.document)
+    print(f"Perfect foresight {windowed:,.2f} in windows, {whole:,.2f} in one programme\n")
     gaps = full.document["foresight"]
     checks = {
         "Limits broken": (full.document["strategies"]["pumpwright"]["violations"], 0),

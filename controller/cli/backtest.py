@@ -40,6 +40,10 @@ def command(
     sensor_noise: Annotated[
         float, typer.Option(min=0, max=100, help="Deviation of each reading, in percent.")
     ] = 0.05,
+    replan_minutes: Annotated[
+        float | None,
+        _option("Between routine plans: the site's, or 60 with EPANET.", min=1, max=1440),
+    ] = None,
     report: Annotated[Path | None, _option("Also write an HTML report.", metavar="FILE")] = None,
     as_json: JsonOption = False,
     demand: Annotated[
@@ -87,6 +91,7 @@ def command(
         now_s=parse_time_s(None, site.tz, "--start"),
         start_s=None if start is None else parse_time_s(start, site.tz, "--start"),
         days=days,
+        replan_minutes=replan_minutes,
         seed=seed,
         demand_noise=None if demand_noise is None else demand_noise / 100,
         sensor_noise=sensor_noise / 100,

@@ -1,5 +1,6 @@
 """A backtest's progress on standard error, and its results as a table."""
 
+import math
 import os
 import time
 from pathlib import Path
@@ -10,6 +11,8 @@ from rich.table import Table
 
 from controller.cli.options import messages, results
 from controller.model.errors import InputError, Mistake
+from controller.model.situation import expected_situation
+from controller.planners import allowed_seconds
 from simulators.backtest import wording
 from simulators.backtest.comparison import TITLES, Comparison, compare, strategies_of
 from simulators.backtest.scenario import Scenario
@@ -34,12 +37,12 @@ def check_report_path(path: Path) -> None:
         raise InputError(path, Mistake("--report", cause))
 
 
-def time_left(seconds: float) -> str:
+def _rounded_time(seconds: float) -> str:
     if seconds < 90:
-        return f"about {max(5 * round(seconds / 5), 5)} s left"
+        return f"{max(5 * round(seconds / 5), 5)} s"
     if seconds < 5400:
-        return f"about {seconds / 60:.0f} min left"
-    return f"about {seconds / 3600:.1f} h left"
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
 
 
 class _Meter:
@@ -61,15 +64,29 @@ class _Meter:
         first_s, first_done = self._first = self._first or (now_s, done)
         left = ""
         if now_s - first_s > 2 and done > first_done:
-            left = time_left((now_s - first_s) * (1 - done) / (done - first_done))
+            seconds = (now_s - first_s) * (1 - done) / (done - first_done)
+            left = f"about {_rounded_time(seconds)} left"
         self._progress.update(self._bar, completed=done, description=TITLES[name], left=left)
         if not messages.is_terminal and now_s - self._line_s >= LINE_EVERY_S:
             self._line_s = now_s
             messages.print(f"{TITLES[name]}: {done:.0%} done, {left}".rstrip(", "))
 
 
+def _announce(scenario: Scenario) -> None:
+    site = scenario.site
+    text = f"Backtesting {site.name} over {scenario.days:.4g} d."
+    if site.hydraulics:
+        plans = 2 * math.ceil(1 + scenario.days * 1440 / site.control.replan_minutes)
+        each_s = allowed_seconds(site, expected_situation(site, scenario.start_s, rolling=True))
+        text += (
+            f" That takes about {plans} plans on the EPANET model, and "
+            f"{_rounded_time(plans * each_s)} if each uses all its time."
+        )
+    messages.print(text, soft_wrap=True)
+
+
 def with_progress(scenario: Scenario) -> Comparison:
-    messages.print(f"Backtesting {scenario.site.name} over {scenario.days:.4g} d.", soft_wrap=True)
+    _announce(scenario)
     columns = (
         TextColumn("{task.description:17}"),
         BarColumn(),

@@ -20,6 +20,7 @@ from simulators.backtest.scenario import Scenario
 DEFAULT_DAYS = {"optimum": 7, "bound": 3, "search": 1}  # the dearer a plan, the fewer
 GENERATED_NOISE = 0.05
 SENSOR_NOISE = 0.0005
+HYDRAULIC_REPLAN_MINUTES = 60.0  # each such plan takes seconds
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Request:
     now_s: float
     start_s: float | None = None
     days: float | None = None
+    replan_minutes: float | None = None
     seed: int = 0
     demand_noise: float | None = None
     sensor_noise: float = SENSOR_NOISE
@@ -43,7 +45,7 @@ class Request:
 
 def build_scenario(site: Site, request: Request) -> Scenario:
     notes: list[str] = []
-    site, market = _market(site, request, notes)
+    site, market = _market(_with_replans(site, request.replan_minutes, notes), request, notes)
     demand, zone = _demand(site, request)
     fixed = [*market.values(), *(() if request.demand_from else demand.values())]
     start_s, end_s = _period_s(site, request, fixed)
@@ -70,6 +72,21 @@ def build_scenario(site: Site, request: Request) -> Scenario:
     return Scenario(
         site, start_s, end_s, request.seed, noise, request.sensor_noise, demand, market, (*notes,)
     )
+
+
+def _with_replans(site: Site, minutes: float | None, notes: list[str]) -> Site:
+    own = site.control.replan_minutes
+    minutes = minutes or max(own, HYDRAULIC_REPLAN_MINUTES if site.hydraulics else 0)
+    if minutes == own:
+        return site
+    notes.append(
+        f"Routine plans are made every {minutes:g} minutes, not the site's {own:g}; "
+        "see --replan-minutes."
+    )
+    control = site.control.model_copy(
+        update={"replan_minutes": minutes, "plan_expiry_minutes": None}
+    )
+    return site.model_copy(update={"control": control})
 
 
 def _market(site: Site, request: Request, notes: list[str]) -> tuple[Site, dict[str, Series]]:
