@@ -1,11 +1,13 @@
 """The demand and price files that are named on the command line."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from controller.files.columns import listed, matching_names
+from controller.files.cells import as_text, is_text
+from controller.files.columns import holds_numbers, listed
 from controller.files.prices import read_prices
 from controller.files.read_options import ReadOptions
 from controller.files.table import Table, read_table
@@ -57,14 +59,32 @@ def _paired(site: Site, pairs: Sequence[str]) -> dict[str, str | None]:
     return columns
 
 
-def _named_alike(site: Site, table: Table) -> dict[str, str | None]:
-    """The reservoirs that a header, or the label of some rows, is named for."""
-    labels = {cell.strip() for cells in table.columns for cell in cells if isinstance(cell, str)}
-    found: dict[str, str | None] = {
-        name: name
+def _named_for(site: Site, title: str) -> str | None:
+    """The longest name that the title holds as whole words: "Flow" is not reservoir Low's."""
+    words = re.sub(r"[(\[][^(\[]*[)\]]\s*$", "", title)  # without its unit
+    names = [
+        name
         for name in site.reservoirs
-        if matching_names(table.headers, name) or (name in labels and not name.isdigit())
-    }
+        if name == title or re.search(rf"(?<![^\W_]){re.escape(name)}(?![^\W_])", words, re.I)
+    ]
+    return max(names, key=len, default=None)
+
+
+def _named_alike(site: Site, table: Table) -> dict[str, str | None]:
+    """The columns, or the labels of rows, that are named for reservoirs."""
+    titles = []
+    for column, header in enumerate(table.headers):
+        if holds_numbers(table, column):
+            titles.append(header)
+        elif all(map(is_text, table.sample(column))):
+            titles += dict.fromkeys(as_text(cell).strip() for cell in table.columns[column])
+    found: dict[str, str | None] = {}
+    for title in titles:
+        if name := _named_for(site, title):
+            if name in found:
+                cause = f'"{found[name]}" and "{title}" could both be the demand of {name}'
+                raise table.error(f"{cause}; choose with --demand-column RESERVOIR=COLUMN")
+            found[name] = title
     if not found and len(site.reservoirs) == 1:
         return dict.fromkeys(site.reservoirs)
     if not found:

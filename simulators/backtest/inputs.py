@@ -163,7 +163,11 @@ def _scaled(
 def _demand_notes(site: Site, demand: dict[str, Series], start_s: float, end_s: float) -> list[str]:
     if not demand:
         return ["Demand follows the site file's patterns."]
-    notes = [f"Demand is recorded for {len(demand)} of {len(site.reservoirs)} reservoirs."]
+    notes = ["Demand is recorded for every reservoir."]
+    if others := [name for name in site.reservoirs if name not in demand]:
+        notes = [
+            f"Demand is recorded, but follows the site file's pattern for {', '.join(others)}."
+        ]
     missing = {name: 1 - recorded.known_share(s, start_s, end_s) for name, s in demand.items()}
     if gaps := [f"{name} {share:.1%}" for name, share in missing.items() if share > 5e-4]:
         notes.append(f"Gaps in the records take the site file's pattern: {', '.join(gaps)}.")
