@@ -6,20 +6,21 @@ A poll's delay runs from when it was due to when it ended.
 
 import asyncio
 import multiprocessing
-import os
 import socket
 import sys
 import tempfile
+import threading
 import time
-from collections import defaultdict
 from contextlib import suppress
 from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
 
 from benchmarks.random_networks import random_site
+from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.status import Mode
 from controller.service.clock import Clock
@@ -33,10 +34,15 @@ from simulators.server import PlantServer
 from simulators.tagging import fully_tagged
 
 POLL_S = 0.5
-ROUNDS, POLLS_A_ROUND = 4, 10
+ROUNDS, POLLS_A_ROUND = 6, 10
 # The last shows what the server's limit on its CPU time is worth.
 CLIENTS = {"none": 0, "slow": 500, "oversized": 16, "many": 64, "many, unpaced": 64}
-PROCESSES = multiprocessing.get_context("spawn")
+PROCESSES = multiprocessing.get_context("forkserver")
+
+
+class Tally(NamedTuple):
+    delays_s: list[float]
+    clocks_s: Floats
 
 
 class TimedDaemon(Daemon):
@@ -108,49 +114,56 @@ def _play_clients(kind: str, port: int, site: Site) -> None:
     async def all_at_once() -> None:
         await asyncio.gather(*(again_and_again() for _ in range(CLIENTS[kind])))
 
-    os.nice(19)  # real clients are on other machines, and take no CPU from this one
     asyncio.run(all_at_once())
 
 
-async def _measure(site: Site, daemon: TimedDaemon) -> dict[str, list[float]]:
-    running, delays_s, share = (
-        asyncio.create_task(daemon.run()),
-        defaultdict(list),
-        pacing.CPU_SHARE,
-    )
+def _clocks_s() -> Floats:
+    """The CPU time of the server's thread, and real time."""
+    thread = next(thread for thread in threading.enumerate() if thread.name == "web")
+    cpu_clock = time.pthread_getcpuclockid(thread.ident or 0)
+    return np.array([time.clock_gettime(cpu_clock), time.monotonic()])
+
+
+async def _measure(site: Site, daemon: TimedDaemon) -> dict[str, Tally]:
+    running, share = asyncio.create_task(daemon.run()), pacing.CPU_SHARE
     while not daemon.snapshot or daemon.snapshot.status.mode is not Mode.IN_CONTROL:
         if (await asyncio.wait([running], timeout=POLL_S))[0]:
             running.result()
     port = urlsplit(daemon.web.url).port
+    tallies = {kind: Tally([], np.zeros(2)) for kind in CLIENTS}
     for kind in list(CLIENTS) * ROUNDS:
         pacing.CPU_SHARE = 1.0 if kind.endswith("unpaced") else share
         clients = PROCESSES.Process(target=_play_clients, args=(kind, port, site), daemon=True)
         await asyncio.to_thread(clients.start)
-        await daemon.next_delays_s(6)  # the clients' process starts meanwhile
-        delays_s[kind] += await daemon.next_delays_s(POLLS_A_ROUND)
+        await daemon.next_delays_s(2)  # the last clients' requests drain meanwhile
+        before_s = _clocks_s()
+        tallies[kind].delays_s.extend(await daemon.next_delays_s(POLLS_A_ROUND))
+        tallies[kind].clocks_s[:] += _clocks_s() - before_s
         clients.kill()
     pacing.CPU_SHARE = share
     daemon.stop()
     await running
-    return delays_s
+    return tallies
 
 
 def main(sizes: list[int]) -> None:
     configure_logs("text", "error")
-    print("reservoirs  clients         median ms  ratio  90th percentile ms  ratio  worst/period")
+    PROCESSES.set_forkserver_preload(["benchmarks.http_load"])
+    print("reservoirs  clients        server CPU  median ms  ratio  90% ms  ratio  worst/period")
     for size in sizes:
         site = _site(size)
         plant = PROCESSES.Process(target=_play_plant, args=(site,), daemon=True)
         plant.start()
         with tempfile.TemporaryDirectory() as folder:
-            delays_s = asyncio.run(_measure(site, TimedDaemon(site, Path(folder))))
+            tallies = asyncio.run(_measure(site, TimedDaemon(site, Path(folder))))
         plant.kill()
-        quiet_s = np.percentile(delays_s["none"], [50, 90])
-        for kind, values in delays_s.items():
-            median_s, high_s = np.percentile(values, [50, 90])
+        quiet_s = np.percentile(tallies["none"].delays_s, [50, 90])
+        for kind, (delays_s, (cpu_s, real_s)) in tallies.items():
+            median_s, high_s = np.percentile(delays_s, [50, 90])
             print(
-                f"{size:10}  {kind:14} {1e3 * median_s:10.1f} {median_s / quiet_s[0]:6.2f}"
-                f" {1e3 * high_s:19.1f} {high_s / quiet_s[1]:6.2f} {max(values) / POLL_S:13.2f}",
+                f"{size:10}  {kind:14} {cpu_s / real_s:10.0%}"
+                f" {1e3 * median_s:10.1f} {median_s / quiet_s[0]:6.2f}"
+                f" {1e3 * high_s:7.1f} {high_s / quiet_s[1]:6.2f} {max(delays_s) / POLL_S:13.2f}",
                 flush=True,
             )
 

@@ -16,12 +16,14 @@ FULL_FLOW = 0.98
 
 def explain(schedule: Schedule, station: str, now_s: float, advice: bool = False) -> str:
     view = Prospect(schedule, station, now_s)
-    running = view.flows_m3h[0] > 0
+    running = view.running[0]
     verbs = ("run", "rest") if view.station.kind == "pump" else ("flow", "stand")
     verb = verbs[0 if running else 1]
     subject = f"{station} should {verb}" if advice else f"{station} {verb}s"
+    until = _until(view, first(view.running != running))
+    if running and view.flows_m3h[0] <= 0:
+        return f"{subject} {until}, although the model gives it no flow now."
     if view.fills_nothing:
-        until = _until(view, first((view.flows_m3h > 0) != running))
         return f"{subject} {until}; it boosts the flow towards {view.target.name}."
     if running:
         return f"{subject}{_price_words(view)} {_why_running(view)}."
@@ -68,7 +70,7 @@ def _why_running(view: Prospect) -> str:
 
 def _storing(view: Prospect) -> str:
     target = view.target
-    over = (view.prices > view.prices[0] + view.price_step) | (view.flows_m3h <= 0)
+    over = (view.prices > view.prices[0] + view.price_step) | ~view.running
     volumes_m3 = target.volumes_m3[: (first(over) or len(over)) + 1]
     top = int(np.argmax(volumes_m3 >= volumes_m3.max() - 1e-3))
     if volumes_m3[top] > volumes_m3[0] + target.near_m3:
@@ -130,7 +132,7 @@ def _why_resting(view: Prospect) -> str:
         return (
             f"because the plan has it out of service {_until(view, first(view.capacity_m3h > 0))}"
         )
-    start = first(view.flows_m3h > 0)
+    start = first(view.running)
     until = _until(view, start)
     cheaper = start is not None and view.prices[start] < view.prices[0] - view.price_step
     if not cheaper and target.volumes_m3[0] >= target.high_m3[0] - target.near_m3:
@@ -141,6 +143,8 @@ def _why_resting(view: Prospect) -> str:
     lowest = amount(target.volumes_m3[ahead].min(), "m³")
     if (target.volumes_m3 < target.min_m3 - target.near_m3)[ahead].any():
         return f"{until}, although {target.name} falls to {lowest}, below its minimum"
+    if short := view.short_before(view.times_s[ahead][-1]):
+        return f"{until}, although {short} runs short"
     text = f"{until}, when power is cheaper" if cheaper else until
     text += f"; {target.name} goes no lower than {lowest}"
     worth, cost = view.worth_per_m3(), view.least_cost_per_m3()

@@ -16,7 +16,8 @@ PRICE_STEP = 0.05  # of the spread; a smaller difference is no reason to wait
 class Store(NamedTuple):
     """A reservoir, or the tanks that float together with it, at each boundary from now."""
 
-    name: str
+    name: str  # as a sentence calls it
+    reservoirs: list[str]
     volumes_m3: Floats
     min_m3: Floats
     max_m3: Floats
@@ -41,6 +42,7 @@ class Prospect:
         steps = schedule.steps[self._piece :]
         self._step = int(steps[0])
         self.flows_m3h = schedule.flows_m3h[row, self._piece :]
+        self.running = schedule.running(name)[self._piece :]
         self.capacity_m3h = plan.max_m3h[row, steps]
         powered = self.station.kind == "pump" or self.station.power_kw is not None
         self.all_prices = plan.prices_per_kwh[row] * powered
@@ -69,6 +71,14 @@ class Prospect:
             return float(self.times_s[0])
         share = max(room_m3[index - 1], 0.0) / (room_m3[index - 1] - room_m3[index])
         return float(self.times_s[index - 1] + share * np.diff(self.times_s)[index - 1])
+
+    def short_before(self, time_s: float) -> str | None:
+        """A reservoir on its far side that the plan lets run short between now and then."""
+        for breach in self._schedule.plan.violations:
+            ours = breach.kind == "short" and breach.element in self.target.reservoirs
+            if ours and breach.start_s <= time_s and breach.end_s > self.times_s[0]:
+                return breach.element
+        return None
 
     def worth_per_m3(self) -> float | None:
         """What one more m³ moved now would save later, from the plan's water values."""
@@ -99,8 +109,10 @@ class Prospect:
             schedule.volumes_m3, schedule.min_m3, schedule.max_m3,
             schedule.low_m3, schedule.high_m3,
         )  # fmt: skip
-        label = name if len(names) == 1 else f"the zone of {' and '.join(names)}"
-        return Store(label, *(self._from_now(table[rows].sum(axis=0)) for table in tables))
+        label = f"tank {name}" if name[:1].isdigit() else name
+        if len(names) > 1:
+            label = f"the zone of {', '.join(names[:-1])} and {names[-1]}"
+        return Store(label, names, *(self._from_now(table[rows].sum(axis=0)) for table in tables))
 
 
 def _least_kwh_per_m3(station: Station) -> float:

@@ -42,6 +42,11 @@ class Schedule:
         piece = int(np.searchsorted(self.times_s, time_s, side="right")) - 1
         return min(max(piece, 0), len(self.hours) - 1)
 
+    def running(self, station: str) -> NDArray[np.bool_]:
+        """On a hydraulic model a pump may run and deliver nothing."""
+        speeds = [self.speeds[pump] for pump in self.site.stations[station].pumps]
+        return np.max([self.flows_m3h[self.station_rows[station]], *speeds], axis=0) > 0
+
     def pumped_m3(self, times_s: Floats) -> Floats:
         """[station, time]: what each has delivered since the plan began."""
         totals_m3 = np.pad(np.cumsum(self.flows_m3h * self.hours, axis=1), ((0, 0), (1, 0)))

@@ -27,7 +27,12 @@ def switches(schedule: Schedule) -> list[Switch]:
             values = schedule.speeds[pump] if pump else schedule.flows_m3h[row]
             least = NOTABLE_CHANGE * (1.0 if pump else max(station.capacity_m3h))
             for piece, action in _notable(values, least):
-                text = _words(pump or name, action, float(values[piece]), is_pump=bool(pump))
+                text = _words(
+                    f"Pump {pump}" if pump else name,
+                    action,
+                    float(values[piece]),
+                    is_pump=bool(pump),
+                )
                 found.append(Switch(float(schedule.times_s[piece]), name, pump, action, text))
     return sorted(found, key=lambda switch: switch.time_s)
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -30,9 +31,23 @@ def wheel(tmp_path):
     return path
 
 
+def python_lending_its_pip(folder):
+    """Its environments borrow this one's pip, as unpacking their own takes seconds each."""
+    pip, python = Path(sysconfig.get_path("purelib"), "pip"), folder / "python"
+    python.write_text(
+        f"""#!/bin/sh
+[ "$2" = venv ] || exec '{sys.executable}' "$@"
+'{sys.executable}' "$@" --without-pip && ln -s '{pip}' "$3"/lib/python*/site-packages
+"""
+    )
+    python.chmod(0o755)
+    return python
+
+
 def install(prefix, *options):
+    python = python_lending_its_pip(prefix.parent)
     environment = os.environ | {"PIP_NO_INDEX": "1"}
-    return run(SCRIPT, "--prefix", prefix, "--python", sys.executable, *options, env=environment)
+    return run(SCRIPT, "--prefix", prefix, "--python", python, *options, env=environment)
 
 
 def test_it_installs_upgrades_and_changes_nothing_when_it_fails(tmp_path, wheel):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.random_networks import START_S, random_site
-from controller.model.plan import Run, Trace
+from controller.model.plan import Run, Trace, Violation
 from controller.model.situation import expected_situation
 from controller.planning.planner import make_plan
 from controller.web.explain import explain
@@ -12,6 +12,7 @@ from controller.web.schedule import Schedule
 from tests.web.plans import at, schedule_of, small_site
 
 FROM_U = small_site("U")
+ONE_PUMP = small_site(pumps={"A": {"flow_m3h": 200, "power_kw": 100}})
 CASES = {
     "P runs at peak price because V would otherwise reach its minimum at 13:30.": (
         [50, 0, 200, 200], [3, 3, 1, 1], {"start": (250, 500)},
@@ -53,6 +54,12 @@ CASES = {
     "P rests for the whole plan, although V falls to 50 m³, below its minimum.": (
         [0, 0], [1, 3], {"start": (250, 500)},
     ),
+    "P rests for the whole plan, although V runs short.": (
+        [0, 0], [1, 3], {"violations": (Violation("short", "V", at(1), at(2), 5, ""),)},
+    ),
+    "P runs until 13:00, although the model gives it no flow now.": (
+        [0, 0], [1, 3], {"site": ONE_PUMP, "runs": {"A": (Run(at(0), at(1)),)}},
+    ),
     "P rests because the plan has it out of service until 14:00.": (
         [0, 0, 200], [1, 1, 1], {"max_m3h": np.array([[0.0, 0.0, 200.0]])},
     ),
@@ -82,10 +89,9 @@ def test_advice_says_should():
 
 
 def test_a_pump_is_explained_by_its_run_and_not_by_the_steps_mean():
-    site = small_site(pumps={"A": {"flow_m3h": 200, "power_kw": 100}})
     trace = Trace(at(np.array([0, 0.5, 1, 2])), np.array([[175.0, 125, 175, 275], [500] * 4]))
     runs = {"A": (Run(at(0.5), at(2)),)}
-    schedule = schedule_of([100, 200], [3, 1], (175, 500), site=site, runs=runs, trace=trace)
+    schedule = schedule_of([100, 200], [3, 1], (175, 500), site=ONE_PUMP, runs=runs, trace=trace)
     assert explain(schedule, "P", at(0.25)) == "P rests until 12:30; V goes no lower than 125 m³."
     assert explain(schedule, "P", at(0.5)).endswith("would otherwise reach its minimum at 12:45.")
 

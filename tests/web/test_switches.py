@@ -22,10 +22,10 @@ def test_runs_that_touch_are_one_start_and_the_plans_end_is_no_stop():
     runs = (Run(at(0.5), at(1)), Run(at(1), at(1.5), 0.6), Run(at(2.5), at(3)))
     schedule = schedule_of([90, 60, 100], [1] * 3, site=site, runs={"A": runs, "Other": runs})
     assert told(schedule) == [
-        (at(0.5), "A starts"),
-        (at(1), "A goes to 60% speed"),
-        (at(1.5), "A stops"),
-        (at(2.5), "A starts"),
+        (at(0.5), "Pump A starts"),
+        (at(1), "Pump A goes to 60% speed"),
+        (at(1.5), "Pump A stops"),
+        (at(2.5), "Pump A starts"),
     ]
     # The first step's mean says that the pump delivers less than its rating.
     assert schedule.flows_m3h[0] == pytest.approx([0, 180, 120, 0, 0, 200])

@@ -19,7 +19,8 @@ export const day = (iso) => `${weekday(iso)} ${wall(iso).getUTCDate()} ${MONTHS[
 // With the day when it is far enough from now to be mistaken.
 export function clock(iso, now, withSeconds = false) {
   const hours = Math.abs(seconds(iso) - seconds(now)) / 3600;
-  const prefix = hours > 144 ? day(iso) : hours > 16 ? weekday(iso) : "";
+  const earlierDay = iso.slice(0, 10) < now.slice(0, 10);
+  const prefix = hours > 144 ? day(iso) : hours > 16 || earlierDay ? weekday(iso) : "";
   return `${prefix} ${iso.slice(11, withSeconds ? 19 : 16)}`.trim();
 }
 

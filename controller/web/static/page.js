@@ -92,5 +92,6 @@ function search({ target }) {
 document.getElementById("search").addEventListener("input", search);
 addEventListener("hashchange", () => view && display(view.status));
 document.addEventListener("visibilitychange", judge);
-setInterval(judge, 500);
+// A browser slows a hidden tab's timers, so there only an answer, or the lack of one, is judged.
+setInterval(() => document.hidden || judge(), 500);
 refresh();

@@ -35,7 +35,7 @@ export function showStations(view) {
 function pumpChip([name, pump]) {
   const state = pump.running ? "running" : pump.available ? "off" : "unavailable";
   const most = pump.max_starts_per_day == null ? "" : `/${pump.max_starts_per_day}`;
-  const text = `${name} ${state} · starts ${pump.starts_24h}${most}`;
+  const text = `${/^\d/.test(name) ? "Pump " : ""}${name} ${state} · starts ${pump.starts_24h}${most}`;
   return html("span", { class: classes("pump", state, !pump.available && "low"), title: "Starts in the last 24 hours" }, text);
 }
 

@@ -43,12 +43,19 @@ function centre(share) {
   frame.scrollLeft = share * frame.scrollWidth - frame.clientWidth / 3;
 }
 
+// A name in smaller type when it is long; the title beside it holds all of it.
+function label(x, y, style, name, room) {
+  const long = [...name].length > room;
+  return text(x, y, classes("name", style, long && "long"), shortened(name, Math.floor(1.5 * room)));
+}
+
 function zoneLines(nodes, zoneOf, spot) {
-  return nodes.map((name) => {
-    const mate = zoneOf(name) != null && nodes.find((other) => zoneOf(other) === zoneOf(name));
-    if (!mate || mate === name) return null;
+  const downwards = [...nodes].sort((a, b) => spot(a).y - spot(b).y);
+  return downwards.map((name, index) => {
+    const mate = downwards.slice(0, index).findLast((other) => zoneOf(name) != null && zoneOf(other) === zoneOf(name));
+    if (mate == null) return null;
     const [a, b] = [spot(mate), spot(name)];
-    const d = `M${a.x} ${a.y + 16}h-10V${b.y + HEIGHT / 2 + 5}H${b.x + 16}v-5`;
+    const d = `M${a.x + 15} ${a.y}V${b.y - ROW / 2}H${b.x + 15}V${b.y}`;
     return svg("path", { class: "zone", d }, svg("title", {}, `${mate} and ${name} float together`));
   });
 }
@@ -60,7 +67,9 @@ function pipe(station, from, pump, to) {
   const gap = to.y + (pump.y < to.y ? -1 : 1) * (ROW / 2 - 2);
   const edge = to.y + (Math.sign(gap - to.y) * HEIGHT) / 2;
   const adjacent = to.x - from.x === COLUMN;
-  const outlet = adjacent ? `H${turn}V${to.y}H${to.x}` : `H${turn}V${gap}H${to.x + WIDTH / 2}V${edge}`;
+  const onward = adjacent ? `H${turn}V${to.y}H${to.x}` : `H${turn}V${gap}H${to.x + WIDTH / 2}V${edge}`;
+  // A booster in a tank's own main leads to no other tank.
+  const outlet = station.from === station.to ? "h34m-7 -5l7 5l-7 5" : onward;
   return svg("path", { class: classes("pipe", isRunning(station) && "running"), d: inlet + outlet });
 }
 
@@ -69,7 +78,7 @@ function source(name, { x, y }) {
     "g", { class: "source", transform: `translate(${x + WIDTH - SOURCE_WIDTH} ${y})` },
     svg("title", {}, name),
     svg("rect", { y: -20, width: SOURCE_WIDTH, height: 40, rx: 20 }),
-    text(SOURCE_WIDTH / 2, -1, "name middle", shortened(name, 8)),
+    label(SOURCE_WIDTH / 2, -1, "middle", name, 7),
     text(SOURCE_WIDTH / 2, 12, "faint middle", "source"),
   );
 }
@@ -92,7 +101,7 @@ function tank(view, name, { x, y }) {
     volume != null && svg("rect", { class: "water", y: top(volume), width: 30, height: (HEIGHT - top(volume)).toFixed(1) }),
     svg("path", { class: "limits", d: `M0 ${top(least)}h30M0 ${top(most)}h30` }),
     svg("path", { class: "wall", d: `M30 0v${HEIGHT}M0 0h${WIDTH}v${HEIGHT}H0z` }),
-    text(37, 17, "name", shortened(name, 10)),
+    label(37, 17, "", name, 9),
     text(37, 35, "value", volume == null ? "?" : amount(volume, "m³")),
     text(37, 51, "faint", detail),
   );
@@ -113,7 +122,7 @@ function station(view, station, { x, y }) {
     svg("title", {}, station.why),
     svg("circle", { r: RADIUS }),
     svg("path", { d: station.available ? symbol : "M-5 -5l10 10m0 -10l-10 10", class: !station.available && "cross" }),
-    text(0, -17, "name middle", shortened(station.name, 10)),
+    label(0, -17, "middle", station.name, 10),
     held.tone && text(0, 39, "faint middle", held.label),
     text(0, 27, "middle", station.available ? flow : "unavailable"),
   );

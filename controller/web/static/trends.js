@@ -49,7 +49,8 @@ function build(view, tariffs, empty) {
   const perKwh = `${view.status.site.currency} per kWh`.trim();
   for (const [tariff, names] of tariffs) {
     const title = tariffs.size > 1 ? `Tariff ${tariff}` : "Price";
-    add(runs, label(title, perKwh), { height: 104, valueAxis: true, timeAxis: true, saysNow: true }, (data) => price(data, names[0], perKwh));
+    const shape = { valueAxis: true, ...(charts.length ? { height: 56 } : { height: 104, timeAxis: true, saysNow: true }) };
+    add(runs, label(title, perKwh), shape, (data) => price(data, names[0], perKwh));
     for (const name of names) {
       const station = view.stations.get(name);
       const pumps = Object.keys(station.pumps);
