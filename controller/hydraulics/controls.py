@@ -89,7 +89,8 @@ def shift_timers(project: Project, start_clock_s: int, elapsed_s: int) -> None:
             daily.append(control)
         elif control.kind == en.TIMEOFDAY:
             daily.append(control._replace(level=(control.level - start_clock_s) % DAY_S))
-    daily = _initial_states(project, daily) + sorted(daily[::-1], key=lambda c: c.level)
+    daily.reverse()  # of two at one time, the later in the file wins
+    daily = _initial_states(project, daily) + sorted(daily, key=lambda c: c.level)
     for control in daily:
         if control.kind == en.TIMER:
             clock_s = (control.level + start_clock_s) % DAY_S

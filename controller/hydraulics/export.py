@@ -1,5 +1,6 @@
 """A plan as an `.inp` file with timer controls, to check in EPANET."""
 
+import re
 import tempfile
 from math import gcd
 from pathlib import Path
@@ -25,13 +26,17 @@ def export_plan(site: Site, situation: Situation, plan: Plan, path: Path) -> Non
     assert site.hydraulics
     if path.exists() and path.samefile(site.hydraulics.model):
         raise InputError(path, Mistake("--export", "is the site's own model; choose another name"))
-    with open_model(read_inp(site.hydraulics.model)) as project:
+    text = read_inp(site.hydraulics.model)
+    with open_model(text) as project:
         network = read_network(project)
         line = _timeline(site, situation, plan, network)
         stage(project, network, site, situation, line, site.pumps)
         _set_prices(project, network, site, situation, line)
         for name in site.pumps:
             _add_timers(project, network.pumps[name], plan.runs[name], line)
+        for name, pump in network.pumps.items():
+            if power := text.stated_power(name):
+                en.setlinkvalue(project, pump.index, en.PUMP_POWER, power)
         en.settimeparam(project, en.REPORTSTEP, line.period_s)
         en.settimeparam(project, en.HYDSTEP, CHECK_STEP_S)
         en.setreport(project, "MESSAGES YES")
@@ -40,13 +45,24 @@ def export_plan(site: Site, situation: Situation, plan: Plan, path: Path) -> Non
         en.settitle(project, f"Pumpwright plan from {start}", f"Cost {plan.cost:.2f}", "")
         with tempfile.TemporaryDirectory(prefix="pumpwright-") as folder:
             en.saveinpfile(project, str(saved := Path(folder, "plan.inp")))
-            data = saved.read_bytes()
+            written = _readable(saved.read_text(encoding="utf-8", errors="replace"))
     try:
-        path.write_bytes(data)
+        path.write_text(written, encoding="utf-8")
     except OSError as error:
         raise InputError(
             path, Mistake("--export", f"cannot be written: {error.strerror}")
         ) from None
+
+
+def _readable(text: str) -> str:
+    """Timers to the second, not in rounded hours, and without the defaults new in EPANET 2.3."""
+
+    def timer(match: re.Match[str]) -> str:
+        minutes, seconds = divmod(round(float(match[1]) * 3600), 60)
+        return f"AT TIME {minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+    text = re.sub(r"\[LEAKAGE\]\n;.*\n\s*(?=\[)| BACKFLOW ALLOWED +YES\n", "", text)
+    return re.sub(r"AT TIME +([\d.]+) HOURS", timer, text)
 
 
 def _timeline(site: Site, situation: Situation, plan: Plan, network: Network) -> Timeline:

@@ -16,14 +16,14 @@ from controller.model.situation import Situation
 from controller.planning.meters import meter_limits
 
 # A plan keeps this far inside its limits, so that another engine's rounding cannot break them.
-LEVEL_ALLOWANCE_M = 0.005
-ENDING_ALLOWANCE_M = 0.0003
+LEVEL_ALLOWANCE_M = 0.011
+ENDING_ALLOWANCE_M = 0.001
 PRESSURE_ALLOWANCE_M = 0.005
 ENDING_ROOM = 0.03  # of its range: how far inside its margins a rolling plan ends
 FIRST_MARKS_S = (600, 1800)  # a level that starts outside its limits is hurried back
 BLOCK_S = 3 * 3600
 LIMIT_OVER_MARGIN = 10
-PRESSURE_IN_LEVEL = 0.3  # a metre of pressure weighs as this many metres in every tank
+PRESSURE_IN_LEVEL = 0.15  # a metre of pressure weighs as this many metres in every tank
 
 
 class Gauge(NamedTuple):

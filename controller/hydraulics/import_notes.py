@@ -15,7 +15,8 @@ MOST_NAMES = 6
 
 
 def notes_on(draft: Draft, text: InpText, project: Project) -> list[str]:
-    return [*_pumps(draft), *_controls(draft), *_limits(draft), *_model(draft, text, project)]
+    pumps = [*_pumps(draft), *_constant_powers(draft, text, project)]
+    return [*pumps, *_controls(draft), *_limits(draft), *_model(draft, text, project)]
 
 
 def _some(names: Iterable[str]) -> str:
@@ -38,8 +39,18 @@ def _pumps(draft: Draft) -> Iterator[str]:
             yield f"Pump {pump} is taken to have a variable-speed drive, down to {least:g} of full."
         if model.full_speed > 1:
             yield f"Full speed for pump {pump} is {model.full_speed:g} times that of its curve."
-        if model.constant_power:
-            yield f"Pump {pump} has constant power and no curve: check its flow against the plant."
+
+
+def _constant_powers(draft: Draft, text: InpText, project: Project) -> Iterator[str]:
+    for name, pump in draft.network.pumps.items():
+        if not (stated := text.stated_power(name)):
+            continue
+        yield f"Pump {name} has constant power and no curve: check its flow against the plant."
+        if (used := en.getlinkvalue(project, pump.index, en.PUMP_POWER)) > 1.01 * stated:
+            yield (
+                f"This EPANET release runs pump {name} at {used:.1f} kW where the file says "
+                f"{stated:g}, and plans follow EPANET. Give the pump a head curve to avoid that."
+            )
 
 
 def _controls(draft: Draft) -> Iterator[str]:
@@ -107,8 +118,9 @@ def _model(draft: Draft, text: InpText, project: Project) -> Iterator[str]:
     differs = any((p[days[0] % len(p)] != p[days[1] % len(p)]).any() for p in network.patterns)
     if differs or any(c.kind == en.TIMER and c.level >= DAY_S for c in network.controls):
         yield (
-            f"Patterns or timers go on past a day. The 24 hours from {clock(network.start_clock_s)} "
-            "stand for every day, and the daemon learns how other days differ."
+            "Patterns or timers go on past a day. The 24 hours from "
+            f"{clock(network.start_clock_s)} stand for every day, and the daemon learns how "
+            "other days differ."
         )
     if text.foreign_sections:
         yield f"Sections that EPANET does not know are ignored: {_some(text.foreign_sections)}."

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from controller.files.text import read_text
@@ -18,9 +19,11 @@ HYDRAULIC_SECTIONS = (
 )  # fmt: skip
 # These do not bear on flows, and a report file named in one must not be written.
 SKIPPED_SECTIONS = (
-    "SOURCES", "QUALITY", "ROUGHNESS", "REACTIONS", "MIXING", "REPORT", "LABELS", "BACKDROP", "TAGS",
+    "SOURCES", "QUALITY", "ROUGHNESS", "REACTIONS", "MIXING", "REPORT", "LABELS", "BACKDROP",
+    "TAGS",
 )  # fmt: skip
 SKIPPED_OPTIONS = ("HYDR", "MAP", "QUAL", "VERI")  # they name files or set up water quality
+SUMMARIES = ("110", "200", "233")  # errors that only say that there were others
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 ELEMENT_SECTIONS = {
     "node": NODE_SECTIONS,
@@ -46,6 +49,15 @@ class InpText:
             if section in ELEMENT_SECTIONS[kind] and _words(line)[:1] == [name]:
                 return f"line {number}"
         return ""
+
+    def stated_power(self, pump: str) -> float | None:
+        """The POWER that the file gives a pump. EPANET 2.3.5 reads a third more in SI units."""
+        for line, section in zip(self.lines, self.sections, strict=True):
+            words = _words(line) if section == "PUMPS" else []
+            for key, value in pairwise(words[3:] if words[:1] == [pump] else []):
+                if key.upper() == "POWER":
+                    return float(value)
+        return None
 
     def mistakes(self, report: str) -> list[Mistake]:
         """What EPANET's report says is wrong, each with its line."""
@@ -77,9 +89,6 @@ class InpText:
         ]
         # Of two equal lines, it is the second that repeats an id.
         return f"line {matches[-1 if 'duplicate' in reason else 0]}" if matches else ""
-
-
-SUMMARIES = ("110", "200", "233")  # errors that only say that there were others
 
 
 def _words(line: str) -> list[str]:

@@ -29,7 +29,9 @@ class Graph:
         self.up: dict[int, list[int]] = defaultdict(list)
         controlled = network.controlled_links
         for name, link in network.links.items():
-            if name not in without and (link.open or link.kind == en.PUMP or link[0] in controlled):
+            if name not in without and (
+                link.open or link.kind == en.PUMP or link.number in controlled
+            ):
                 self._add(link.start, link.end)
                 if link.kind not in ONE_WAY:
                     self._add(link.end, link.start)

@@ -14,7 +14,7 @@ from controller.hydraulics.schedule import (
     speed_at,
     spliced,
 )
-from controller.hydraulics.tuning import Candidate, Tuner
+from controller.hydraulics.tuning import Candidate, Effort, Tuner
 from controller.model.plan import Run
 from controller.model.series import Floats
 
@@ -40,7 +40,6 @@ class Mover:
         for _ in range(ATTEMPTS if self.free else 0):
             runs = list(candidate.schedule)
             for move in self.random.choices(list(self.moves), list(self.moves.values()), k=count):
-                self.last = move.__name__
                 move(runs, candidate)
             schedule = tuple(map(lawful, runs, self.task.rules))
             if schedule != candidate.schedule:
@@ -50,8 +49,7 @@ class Mover:
     def insert(self, runs: list[Runs], candidate: Candidate) -> None:
         """A new run or rest, where the water values say that one would pay."""
         trials = [self._trial(runs) for _ in range(AUDITIONS)]
-        gains = [self._gain(candidate, *trial) for trial in trials]
-        pump, time_s, speed = trials[int(np.argmax(gains))]
+        pump, time_s, speed = trials[int(np.argmax(self._gains(candidate, trials)))]
         rule = self.task.rules[pump]
         length_s = max(rule.min_run_s if speed else rule.min_rest_s, self._length_s())
         start_s = time_s - self.random.choice((0, length_s // 2, length_s))
@@ -149,28 +147,27 @@ class Mover:
         present = speed_at(runs[pump], time_s)
         return pump, time_s, self.random.choice([speed for speed in speeds if speed != present])
 
-    def _gain(self, candidate: Candidate, pump: int, time_s: int, speed: float) -> float:
-        """What running so for a moment would save, as a share of the money that it moves."""
+    def _gains(self, candidate: Candidate, trials: list[tuple[int, int, float]]) -> Floats:
+        """What running so for a moment would save."""
         values = self._water_values(candidate)
         assert candidate.guide
         segments, lineariser = candidate.guide[0].segments, self.tuner.lineariser
-        segment = int(np.searchsorted(segments.times_s, time_s, side="right")) - 1
-        period, speeds = segments.periods[segment], segments.speeds[segment].tolist()
-        lineariser.hold(candidate.replay, segments.rows[segment], period)
-        solutions = [self.tuner.simulator.solve(speeds)]
-        speeds[pump] = speed
-        solutions.append(self.tuner.simulator.solve(speeds))
-        now, then = lineariser.rates(
-            np.array(solutions), np.array([period] * 2), self.tuner.strictness
-        )
-        terms = values[segment] * (then - now)
-        return float(terms.sum() / (np.abs(terms).sum() + 1e-9))
+        pumps, times_s, changed = (np.array(column) for column in zip(*trials, strict=True))
+        at = (np.searchsorted(segments.times_s, times_s, side="right") - 1).repeat(2)
+        rows, periods, speeds = segments.rows[at], segments.periods[at], segments.speeds[at]
+        speeds[np.arange(1, len(at), 2), pumps] = changed
+        solutions = lineariser.snapshots.solutions(candidate.replay, rows, periods, speeds, True)
+        rates = lineariser.rates(solutions, periods, self.tuner.strictness)
+        terms = values[at[::2]] * (rates[1::2] - rates[::2])
+        # Small pumps need their turn too, so half the time a gain counts against the money moved.
+        moved = np.abs(terms).sum(axis=1) + 1e-9 if self.random.random() < 0.5 else 1
+        return terms.sum(axis=1) / moved
 
     def _water_values(self, candidate: Candidate) -> Floats:
         """What a m³ more in each tank is worth at each event, and then -1 for money spent."""
         if self._valued is None or self._valued[0] is not candidate:
             if candidate.guide is None:
-                self.tuner.propose(candidate, 0.5, {})
+                self.tuner.propose(candidate, Effort(1, 0.25, 0), {})
             assert candidate.guide
             sensitivity, step = candidate.guide
             tanks = step.prices.shape[1]

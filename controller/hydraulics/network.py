@@ -51,7 +51,6 @@ class ModelPump:
     speeds: tuple[float, ...]  # every speed that the model runs it at
     price: float
     price_pattern: int
-    constant_power: bool
 
     @property
     def full_speed(self) -> float:
@@ -178,7 +177,6 @@ def _pump(
         speeds=tuple(sorted({speed for speed in speeds if 0 < speed < 10})) or (1.0,),
         price=price if price > 0 else en.getoption(project, en.GLOBALPRICE),
         price_pattern=int(price_pattern or en.getoption(project, en.GLOBALPATTERN)),
-        constant_power=en.getpumptype(project, index) == en.CONST_HP,
     )
 
 

@@ -31,7 +31,7 @@ PATIENCE_PER_PUMP = 1500  # replays without gain that end a search
 FINALISTS = 5
 URGENT_EVALUATIONS = 12
 TROUBLE = 0.02  # a penalty of this share of the cost earns a re-plan more replays
-TROUBLE_FACTOR, FRESH_FACTOR = 5, 15
+TROUBLE_FACTOR, FRESH_FACTOR = 8, 30
 HASTY_KEY = "hydraulics.hasty"
 
 
@@ -57,7 +57,7 @@ def make_plan(
         network = read_network(project)
         if mistakes := mismatches(site, network):
             raise InputError(text.path, *mistakes)
-        tuner = _tuner(project, network, site, situation, budget)
+        tuner = staged_tuner(project, network, site, situation, budget)
         with prover(text, network, site, situation, tuner.task.line) as proof:
             choose = _replan if situation.rolling or situation.urgent else _plan
             plan, candidate = choose(site, situation, method, tuner, proof)
@@ -67,7 +67,7 @@ def make_plan(
     return replace(plan, memory=memory, sweeps=budget.used)
 
 
-def _tuner(
+def staged_tuner(
     project: Project, network: Network, site: Site, situation: Situation, budget: Budget
 ) -> Tuner:
     assert site.hydraulics

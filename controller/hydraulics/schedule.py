@@ -83,6 +83,11 @@ def count_starts(runs: Runs, rules: PumpRules) -> int:
     return len(joined_runs(runs)) - (was_running and runs[0].on_s <= 0)
 
 
+def count_changes(runs: Runs, rules: PumpRules) -> int:
+    """Starts and changes of speed."""
+    return count_starts(runs, rules) + len(runs) - len(joined_runs(runs))
+
+
 def on_minutes(runs: Runs, end_s: int) -> Runs:
     def rounded(time_s: float) -> float:
         return end_s if time_s >= end_s else min((time_s + 30) // 60 * 60, end_s)

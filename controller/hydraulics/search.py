@@ -14,10 +14,10 @@ from controller.hydraulics.tuning import Candidate, Effort, Tuner
 
 STEPS_S = (900, 600, 300, 180, 120)
 STEP_ERROR = 0.01  # of a tank's range: how far a search's step may bend the levels
-THOROUGH = Effort(iterations=40, reach_h=1.0, precision=1e-5)
-QUICK = Effort(iterations=15, reach_h=1.0, precision=5e-5)
-FINE = Effort(iterations=12, reach_h=0.1, precision=1e-5, fresh_slopes=True)
-MINUTES = Effort(iterations=6, reach_h=0.05, precision=1e-6, fresh_slopes=True, whole_minutes=True)
+THOROUGH = Effort(iterations=40, reach_h=1.0, precision=1e-5, lenient=True)
+QUICK = Effort(iterations=25, reach_h=1.0, precision=5e-5, patience=3, lenient=True)
+FINE = Effort(iterations=12, reach_h=0.1, precision=1e-5, exact=True)
+MINUTES = Effort(iterations=6, reach_h=0.05, precision=1e-6, exact=True, whole_minutes=True)
 STRICTNESS, MOST_STRICTNESS = 5.0, 135.0
 # Shares of the cost:
 TEMPERATURE = 5e-4  # how much worse a neighbour may be and still be taken, on average
@@ -25,6 +25,8 @@ GAIN = 1e-4  # less than this is no progress
 MISS = 1e-4  # a penalty below this is rounding
 TRIES_PER_PUMP = 20  # without progress, before the schedule is shaken
 SHAKE_MOVES = 4
+KEPT = 8  # of the best schedules
+LIKENESS_S = 7200
 
 
 class Search:
@@ -32,9 +34,7 @@ class Search:
         self.tuner, self.mover = tuner, Mover(tuner)
         tuner.strictness = STRICTNESS
         tuner.step_s = _longest_step_s(tuner, starts[0])
-        self.found = [
-            tuner.tune(tuner.evaluate(start), THOROUGH) for start in dict.fromkeys(starts)
-        ]
+        self.found = [tuner.tune(tuner.evaluate(start), QUICK) for start in dict.fromkeys(starts)]
         self.current = self.best
         self.gained_at = tuner.budget.used
 
@@ -67,27 +67,23 @@ class Search:
         tuner, random = self.tuner, self.tuner.random
         rival = tuner.merit(self.current) + TEMPERATURE * self._money * random.expovariate(1)
         schedule = self.mover.moved(self.current, 1 + (random.random() < 0.25))
-        trial = tuner.tune(tuner.evaluate(schedule), QUICK, rival)
+        trial = tuner.tune(tuner.evaluate(schedule), QUICK, self.current.schedule, rival)
         if tuner.merit(trial) < rival:
             self._take(trial)
 
     def _shake(self) -> None:
         tuner, best = self.tuner, self.best
-        tuner.lineariser.forget()
+        tuner.lineariser.snapshots.forget()
         if misses_limits(best) and tuner.strictness < MOST_STRICTNESS:
-            tuner.strictness *= 3
-            self._take(tuner.tune(best, THOROUGH))
-        else:
-            base = tuner.random.choice([best, self.current])
-            self._take(tuner.tune(tuner.evaluate(self.mover.moved(base, SHAKE_MOVES)), QUICK))
+            self._take(_stricter(tuner, best, THOROUGH))
+        base = tuner.random.choice([self.best, self.current])
+        shaken = tuner.evaluate(self.mover.moved(base, SHAKE_MOVES))
+        self._take(tuner.tune(shaken, QUICK, base.schedule))
 
     def _take(self, trial: Candidate) -> None:
         tuner, best_merit = self.tuner, self.tuner.merit(self.best)
-        if tuner.merit(trial) < best_merit:
-            trial = tuner.tune(trial, THOROUGH)
-            if tuner.merit(trial) < best_merit - GAIN * self._money:
-                self.gained_at = tuner.budget.used
-                LOG.append((tuner.budget.used, getattr(self.mover, "last", ""), *trial.score))
+        if tuner.merit(trial) < best_merit - GAIN * self._money:
+            self.gained_at = tuner.budget.used
         self.current = trial
         # Of schedules with the same runs at much the same times, only the best is worth keeping.
         alike = [other for other in self.found if _shape(other) == _shape(trial)]
@@ -95,16 +91,14 @@ class Search:
         self.found = [*self.finalists(KEPT), min([trial, *alike], key=tuner.merit)]
 
 
-KEPT = 8
-LOG = []
-
-
 def _shape(candidate: Candidate) -> list[list[int]]:
-    return sorted([round((r.on_s + r.off_s) / 14400) for r in runs] for runs in candidate.schedule)
+    return sorted(
+        [round((r.on_s + r.off_s) / 2 / LIKENESS_S) for r in runs] for runs in candidate.schedule
+    )
 
 
 def misses_limits(candidate: Candidate, share: float = MISS) -> bool:
-    return candidate.score.penalty > share * abs(candidate.score.cost)
+    return candidate.score.penalty - candidate.excused > share * abs(candidate.score.cost)
 
 
 def _longest_step_s(tuner: Tuner, schedule: Schedule) -> int:
@@ -116,28 +110,33 @@ def _longest_step_s(tuner: Tuner, schedule: Schedule) -> int:
         coarse = simulator.replay(schedule, step_s)
         rows = np.searchsorted(fine.times_s, coarse.times_s)
         errors = np.abs(coarse.volumes_m3 - fine.volumes_m3[rows]) / ranges_m3
-        print(
-            step_s, errors[:, bounded].max(initial=0), errors[:, bounded].mean(0).max()
-        ) if DEBUG else 0
         if errors[:, bounded].max(initial=0) <= STEP_ERROR:
             break
     return step_s
 
 
-DEBUG = 0
+def _stricter(tuner: Tuner, candidate: Candidate, effort: Effort) -> Candidate:
+    """Raises the price of a miss, unless that does not lessen it: then it cannot be avoided."""
+    tuner.strictness *= 3
+    tuned = tuner.tune(candidate, effort)
+    if tuned.score.penalty < 0.8 * candidate.score.penalty:
+        return tuned
+    tuner.strictness /= 3
+    return candidate
 
 
 def polished(tuner: Tuner, schedule: Schedule) -> Candidate:
     """Tuned at the step of the final check, until the limits hold on whole minutes."""
-    tuner.step_s, tuner.strictness = CHECK_STEP_S, 2 * STRICTNESS
-    candidate = tuner.evaluate(schedule)
-    for _ in range(3):
-        candidate = tuner.tune(candidate, FINE)
-        if not misses_limits(candidate):
-            break
-        tuner.strictness *= 5
-    tuner.strictness *= 10
-    return tuner.tune(tuner.evaluate(rounded(tuner, candidate.schedule)), MINUTES)
+    strictness, tuner.step_s = tuner.strictness, CHECK_STEP_S
+    tuner.lineariser.snapshots.forget()
+    candidate = tuner.tune(tuner.evaluate(schedule), FINE)
+    for _ in range(2):
+        if misses_limits(candidate):
+            candidate = _stricter(tuner, candidate, FINE)
+    tuner.strictness *= 20
+    candidate = tuner.tune(tuner.evaluate(rounded(tuner, candidate.schedule)), MINUTES)
+    tuner.strictness = strictness
+    return candidate
 
 
 def rounded(tuner: Tuner, schedule: Schedule) -> Schedule:

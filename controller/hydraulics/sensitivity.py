@@ -11,13 +11,11 @@ import numpy as np
 from epanet import toolkit as en
 
 from controller.hydraulics.simulator import Replay, Simulator
+from controller.hydraulics.snapshots import Snapshots
 from controller.hydraulics.switches import Switches
 from controller.hydraulics.task import Task
 from controller.model.series import HOUR_S, Floats
 
-LEVEL_STEP_M = 0.05
-SPEED_STEP = 0.01
-REMEMBERED = 4000
 HALVINGS = 3
 
 
@@ -28,6 +26,7 @@ class Segments:
     times_s: np.ndarray  # [event]
     rows: np.ndarray  # [event], in the replay
     switches: np.ndarray  # [event], negative for a mark
+    events: np.ndarray  # [switch]
     periods: np.ndarray  # [segment]
     pieces: np.ndarray  # [segment, pump]
     speeds: Floats  # [segment, pump]
@@ -54,30 +53,20 @@ def segments_of(task: Task, switches: Switches, ties: Floats, replay: Replay) ->
     pieces = switches.first_pieces[:-1] + passed
     periods = np.cumsum(which[:-1] < 0) - 1
     rows = np.searchsorted(replay.times_s, times_s)
-    return Segments(times_s, rows, which, periods, pieces, switches.speeds[pieces])
+    events = np.argsort(order)[marks:]
+    return Segments(times_s, rows, which, events, periods, pieces, switches.speeds[pieces])
 
 
 class Lineariser:
-    """Remembers Jacobians by period and pumps running, as they change little with the levels."""
-
     def __init__(self, task: Task, simulator: Simulator) -> None:
         self.task, self.simulator = task, simulator
-        self.tanks = len(simulator.tanks)
-        self.variable = [pump for pump, rule in enumerate(task.rules) if rule.min_speed < 1]
-        self._jacobians: dict[tuple, Floats] = {}
+        self.tanks, self.snapshots = len(simulator.tanks), Snapshots(task, simulator)
         rows = {tank.index: row for row, tank in enumerate(simulator.tanks)}
         self._watched = {
             simulator.links.index(control.link): rows[control.node]
             for control in simulator.controls
             if control.kind in (en.LOWLEVEL, en.HILEVEL) and control.node in rows
         }
-
-    def forget(self) -> None:
-        self._jacobians.clear()
-
-    def hold(self, replay: Replay, row: int, period: int) -> None:
-        time_s = min(replay.times_s[row], self.task.marks_s[period + 1] - 1)
-        self.simulator.hold(time_s, replay.volumes_m3[row], replay.link_states[row])
 
     def rates(self, solutions: Floats, periods: np.ndarray, strictness: float) -> Floats:
         """How fast each volume and the merit grow, an hour, [solution, tank + 1]."""
@@ -87,93 +76,37 @@ class Lineariser:
         return np.column_stack([solutions[:, : self.tanks], money])
 
     def sensitivity(
-        self, switches: Switches, segments: Segments, replay: Replay, strictness: float
+        self, switches: Switches, segments: Segments, replay: Replay, strictness: float, exact: bool
     ) -> Sensitivity:
-        jacobians = self._segment_jacobians(segments, replay)
-        transitions = self._transitions(segments, replay, jacobians, strictness)
-        before, after = self._rates_at_switches(segments, replay, strictness)
+        middles, variable = (segments.rows[:-1] + segments.rows[1:]) // 2, self.snapshots.variable
+        jacobians = self.snapshots.jacobians(replay, middles, segments.periods, segments.speeds)
+        transitions = self._transitions(segments, replay, jacobians)
         timed, count = len(switches.times_s), self.tanks + 1
-        speed_slopes = np.zeros((len(transitions), len(self.variable), switches.count))
-        speed_slopes[:, :, timed:] = segments.pieces[:, self.variable, None] == switches.variable
+        events = segments.events
+        sides = np.column_stack([events - 1, events]).ravel()
+        rows, periods = segments.rows[events].repeat(2), segments.periods[sides]
+        solutions = self.snapshots.solutions(replay, rows, periods, segments.speeds[sides], exact)
+        before, after = (
+            self.rates(solutions, periods, strictness).reshape(-1, 2, count).swapaxes(0, 1)
+        )
+        speed_slopes = np.zeros((len(transitions), len(variable), switches.count))
+        speed_slopes[:, :, timed:] = segments.pieces[:, variable, None] == switches.variable
         slopes = np.zeros((len(segments.times_s), transitions.shape[1], switches.count))
         carried, jumps = slopes[0].copy(), before - after
         for event, switch in enumerate(segments.switches[:-1].tolist()):
             if switch >= 0:
                 carried[:count, switch] = jumps[switch]
-            if self.variable:
+            if variable:
                 carried[count:] = speed_slopes[event]
             carried = slopes[event + 1] = transitions[event] @ carried
-        events = np.flatnonzero(segments.switches >= 0)
-        slopes[events, :count, segments.switches[events]] = before[segments.switches[events]]
+        slopes[events, :count, np.arange(timed)] = before
         return Sensitivity(segments, transitions, slopes, jacobians[:, self.tanks :], speed_slopes)
 
-    def _rates_at_switches(
-        self, segments: Segments, replay: Replay, strictness: float
-    ) -> tuple[Floats, Floats]:
-        events = np.flatnonzero(segments.switches >= 0)
-        solutions = np.empty((2, len(events), self.tanks + self.task.columns.count))
-        periods, speeds = np.empty(len(events), dtype=int), segments.speeds.tolist()
-        for event in events.tolist():
-            switch = segments.switches[event]
-            periods[switch] = segments.periods[event]
-            self.hold(replay, segments.rows[event], periods[switch])
-            for side in (0, 1):
-                solutions[side, switch] = self.simulator.solve(speeds[event - 1 + side])
-        before, after = (self.rates(side, periods, strictness) for side in solutions)
-        return before, after
-
-    def _segment_jacobians(self, segments: Segments, replay: Replay) -> Floats:
-        """[segment, tank + column, state]"""
-        if len(self._jacobians) > REMEMBERED:
-            self.forget()
-        middles = (segments.rows[:-1] + segments.rows[1:]) // 2
-        rough = np.hstack([np.round(segments.speeds * 20), replay.link_states[middles]]).tolist()
-        found = []
-        for segment, period in enumerate(segments.periods.tolist()):
-            key = (period, *rough[segment])
-            if key not in self._jacobians:
-                self.hold(replay, middles[segment], period)
-                volumes_m3, speeds = replay.volumes_m3[middles[segment]], segments.speeds[segment]
-                self._jacobians[key] = self._jacobian(volumes_m3, speeds.tolist())
-            found.append(self._jacobians[key])
-        return np.array(found)
-
-    def _jacobian(self, volumes_m3: Floats, speeds: list[float]) -> Floats:
-        simulator, tanks = self.simulator, self.tanks
-        jacobian = np.zeros((tanks + self.task.columns.count, tanks + 1 + len(self.variable)))
-        simulator.solve(speeds)  # settles the flows, so that the differences are not of its error
-        for row, tank in enumerate(simulator.tanks):
-            level_m = tank.level_m(volumes_m3[row])
-            high_m, high = (
-                simulator.hold_level(row, level_m + LEVEL_STEP_M),
-                simulator.solve(speeds),
-            )
-            low_m, low = simulator.hold_level(row, level_m - LEVEL_STEP_M), simulator.solve(speeds)
-            simulator.hold_level(row, level_m)
-            jacobian[:, row] = (high - low) / max(
-                tank.volume_m3(high_m) - tank.volume_m3(low_m), 1e-9
-            )
-        for column, pump in enumerate(self.variable, tanks + 1):
-            if speeds[pump]:
-                steps = SPEED_STEP * (np.arange(len(speeds)) == pump)
-                high, low = simulator.solve(speeds + steps), simulator.solve(speeds - steps)
-                jacobian[:, column] = (high - low) / (2 * SPEED_STEP)
-        return jacobian
-
-    def _transitions(
-        self, segments: Segments, replay: Replay, jacobians: Floats, strictness: float
-    ) -> Floats:
-        tanks, limits = self.tanks, self.task.output_limits
-        missed = limits.misses(replay.outputs[segments.rows[:-1]], segments.periods) > 0
-        money = (
-            self.task.rates[segments.periods] - strictness * missed * limits.weights @ limits.matrix
-        )
+    def _transitions(self, segments: Segments, replay: Replay, jacobians: Floats) -> Floats:
+        tanks, money = self.tanks, self.task.rates[segments.periods]
         growth = np.zeros((len(jacobians), jacobians.shape[2], jacobians.shape[2]))
         growth[:, :tanks] = jacobians[:, :tanks]
         growth[:, tanks] = np.einsum("kc,kcs->ks", money, jacobians[:, tanks:])
-        # A tank's own level can only hold it back; a rising slope is a valve's step, or noise.
-        own = np.arange(tanks)
-        growth[:, :, :tanks] *= (growth[:, own, own] <= 1e-6)[:, None, :]
         hours = np.diff(segments.times_s) / HOUR_S / 2**HALVINGS
         # Implicit steps stay stable where tanks level out within minutes.
         transitions = np.linalg.inv(np.eye(growth.shape[1]) - growth * hours[:, None, None])

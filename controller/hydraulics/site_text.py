@@ -60,7 +60,9 @@ def _tag(draft: Draft, path: str) -> str:
 
 def _heading(draft: Draft, notes: Sequence[str]) -> Iterator[str]:
     links = len(draft.network.links)
-    seconds = min(round(SECONDS_PER_LINK * links), MOST_SECONDS)
+    seconds = SMALL_MODEL_SECONDS
+    if links > SMALL_MODEL_LINKS:
+        seconds = min(round(SECONDS_PER_LINK * links), MOST_SECONDS)
     yield from _comment(
         f"Imported from {draft.model_file}, whose day begins at "
         f"{clock(draft.network.start_clock_s)}. The address and the tags work against `pumpwright "
@@ -75,7 +77,7 @@ name = {_text(draft.name)}
 timezone = {_text(draft.options.timezone)}
 
 [planner]
-seconds = {SMALL_MODEL_SECONDS if links <= SMALL_MODEL_LINKS else seconds}  # at most, for {links} links
+seconds = {seconds}  # the most for one plan, on a model of {links} links
 
 [control]
 mode = "advisory"  # plan and show, write nothing; then "control"
@@ -95,7 +97,8 @@ def _hydraulics(draft: Draft) -> Iterator[str]:
     least_m = dict.fromkeys(draft.survey.guarded_nodes, 0.0) | dict(draft.options.min_pressure_m)
     for key, limits in (("min", least_m), ("max", draft.options.max_pressure_m)):
         if limits:
-            yield f"{key}_pressure_m = {_table({node: _number(m, 6) for node, m in limits.items()})}"
+            metres = {node: _number(limit_m, 6) for node, limit_m in limits.items()}
+            yield f"{key}_pressure_m = {_table(metres)}"
     if draft.survey.may_fill:
         yield f"may_fill = {_texts(draft.survey.may_fill)}"
     if tariffs := {pump: _text(draft.tariffs[pump]) for pump in draft.layout.unscheduled}:

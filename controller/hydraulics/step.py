@@ -8,17 +8,18 @@ import numpy as np
 
 from controller.hydraulics.sensitivity import Segments, Sensitivity
 from controller.hydraulics.simulator import Replay
-from controller.hydraulics.switches import Switches
+from controller.hydraulics.switches import SPEED_PER_HOUR, Switches
 from controller.hydraulics.task import Task
 from controller.model.series import HOUR_S, Floats
 
-SPEED_PER_HOUR = 0.1  # a speed may move this far where a switch may move an hour
 MAX_NODES = 200
 
 
 class Step(NamedTuple):
     moves: Floats  # hours for each switch, then the change of each speed
     gain: float  # the fall in merit that it promises
+    penalty: float  # what it leaves of the misses
+    withheld: float  # what twice the reach would add to that, at most
     prices: Floats  # [event, tank], what a m³ more at each event saves through the limits
 
 
@@ -78,16 +79,18 @@ class Stepper:
         )
         prices = np.zeros((len(sensitivity.slopes), tanks))
         if values is None:
-            return Step(np.zeros(count), 0.0, prices)
+            return Step(np.zeros(count), 0.0, 0.0, 0.0, prices)
         np.add.at(prices, rows.events, duals[:limits, None] * rows.by_tank)
-        return Step(values[:count], float(slack_costs @ worst - costs @ values), prices)
+        moves, left = values[:count], (costs - duals @ matrix)[:count]
+        held_back = np.abs(moves) > 0.999 * np.where(moves > 0, high, -low)
+        withheld = float(np.abs(left * moves) @ held_back)
+        penalty = float(rows.weights[firsts] @ values[count:])
+        return Step(moves, float(slack_costs @ worst - costs @ values), penalty, withheld, prices)
 
     def _bounds(self, switches: Switches, segments: Segments, reach_h: Floats) -> Floats:
         """A switch stops at the next change of its price, and at the edge of an outage."""
         task, timed = self.task, len(switches.times_s)
-        periods = np.empty(timed, dtype=int)
-        events = np.flatnonzero(segments.switches >= 0)
-        periods[segments.switches[events]] = segments.periods[events]
+        periods = segments.periods[segments.events]
         bounds = np.array([-reach_h, reach_h])
         bounds[:, timed:] *= SPEED_PER_HOUR
         earliest_s, latest_s = task.price_spans_s[:, periods, switches.pumps]

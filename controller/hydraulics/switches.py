@@ -9,7 +9,9 @@ import numpy as np
 
 from controller.hydraulics.schedule import PumpRules, Runs, Schedule, lawful, pieces
 from controller.model.plan import Run
-from controller.model.series import Floats
+from controller.model.series import HOUR_S, Floats
+
+SPEED_PER_HOUR = 0.1  # a speed may move this far where a switch may move an hour
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,12 @@ class Switches:
 
     def of(self, pump: int) -> range:
         return range(self.first_pieces[pump] - pump, self.first_pieces[pump + 1] - pump - 1)
+
+    def moved(self, moves: Floats) -> tuple[Floats, Floats]:
+        """The times and the variable speeds after a step, which moves switches by hours."""
+        timed = len(self.times_s)
+        times_s = self.times_s + np.round(moves[:timed] * HOUR_S)
+        return times_s, self.speeds[self.variable] + moves[timed:]
 
     def schedule(self, times_s: Floats, speeds: Floats, rules: Sequence[PumpRules]) -> Schedule:
         """The schedule with these times, and these speeds for the variable pieces."""

@@ -47,9 +47,6 @@ class Score(NamedTuple):
     cost: float
     penalty: float  # each miss at about what the water would cost
 
-    def merit(self, strictness: float) -> float:
-        return self.cost + strictness * self.penalty
-
 
 @dataclass(frozen=True, eq=False)
 class Task:

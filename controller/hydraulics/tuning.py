@@ -7,18 +7,22 @@ from random import Random
 import numpy as np
 
 from controller.hydraulics.engine import NoSolution
-from controller.hydraulics.schedule import Schedule
+from controller.hydraulics.paces import Pace, Paces, next_paces, paces_of, settled_paces
+from controller.hydraulics.schedule import Schedule, count_changes
 from controller.hydraulics.sensitivity import Lineariser, Sensitivity, segments_of
 from controller.hydraulics.simulator import Replay, Simulator
 from controller.hydraulics.step import Step, Stepper
 from controller.hydraulics.switches import Switches, switches_of
 from controller.hydraulics.task import Score, Task
-from controller.model.series import HOUR_S, Floats
 from controller.model.situation import SecondsLeft
 
 COUPLING = 0.03  # of a pump's flow
-HOPE = 3  # steps like the present one that a schedule may need to catch up with its rival
-START_SHARE = 2e-5  # of the cost: what a start must save to be made
+REPAIR = 0.7  # what an unforeseen miss costs to repair, as a share of its penalty
+SLIGHT = 0.05  # of its gain: a step promises at least this much
+STALL = 6  # times the precision: less progress than this ends a tuning
+SETTLED = 0.25  # of the reach, for a switch that was tuned before
+HOPE = 2  # steps like the present one that a schedule may need to catch up with its rival
+START_SHARE = 1e-4  # of the cost: what a start must save to be made
 
 
 @dataclass(eq=False)
@@ -26,6 +30,8 @@ class Candidate:
     schedule: Schedule
     replay: Replay
     score: Score
+    starts: int  # a change of speed counts as one
+    excused: float = 0.0  # of its penalty
     guide: tuple[Sensitivity, Step] | None = None  # from its last linear programme
 
 
@@ -46,7 +52,9 @@ class Effort:
     iterations: int
     reach_h: float
     precision: float  # stop once a step promises less than this share of the merit
-    fresh_slopes: bool = False
+    patience: int = 6  # steps over which progress is judged
+    lenient: bool = False
+    exact: bool = False
     whole_minutes: bool = False
 
 
@@ -66,95 +74,99 @@ class Tuner:
         coupled = np.equal.outer(self.task.stations, self.task.stations)
         for a, b in combinations(range(count), 2):
             for others in (0.0, 1.0):
-                speeds, inflows = np.full(count, others), []
-                for speeds[[a, b]] in ((0, 0), (1, 0), (0, 1), (1, 1)):  # noqa: B020
-                    inflows.append(self.simulator.solve(speeds.tolist())[:tanks])
+                speeds, inflows = [others] * count, []
+                for pair in ((0, 0), (1, 0), (0, 1), (1, 1)):
+                    speeds[a], speeds[b] = pair
+                    inflows.append(self.simulator.solve(speeds)[:tanks])
                 neither, first, second, both = inflows
                 larger = max(np.abs(first - neither).max(), np.abs(second - neither).max())
                 coupled[a, b] |= np.abs(both - first - second + neither).max() > COUPLING * larger
         return (coupled | coupled.T) & ~np.eye(count, dtype=bool)
 
     def merit(self, candidate: Candidate) -> float:
-        runs = sum(map(len, candidate.schedule))
-        return candidate.score.merit(self.strictness) + START_SHARE * runs * abs(
-            candidate.score.cost
-        )
+        cost, penalty = candidate.score
+        wear = START_SHARE * candidate.starts * abs(cost)
+        return cost + wear + self.strictness * (penalty - candidate.excused)
 
     def evaluate(self, schedule: Schedule) -> Candidate:
         self.budget.used += 1
         replay = self.simulator.replay(schedule, self.step_s)
-        return Candidate(schedule, replay, self.task.score(replay))
+        starts = sum(map(count_changes, schedule, self.task.rules))
+        return Candidate(schedule, replay, self.task.score(replay), starts)
 
-    def tune(self, best: Candidate, effort: Effort, rival: float = np.inf) -> Candidate:
-        """Gives up early where it has no hope of beating the rival merit."""
-        try:
-            return self._tune(best, effort, rival)
-        except NoSolution:
-            return best
-
-    def _tune(self, best: Candidate, effort: Effort, rival: float) -> Candidate:
-        current, reach_h, idle = best, effort.reach_h, 0
-        headings: dict[tuple[int, int], float] = {}
-        for iteration in range(effort.iterations):
-            if self.budget.spent or idle >= 2:
+    def tune(
+        self, start: Candidate, effort: Effort, parent: Schedule = (), rival: float = np.inf
+    ) -> Candidate:
+        """Switches kept from a tuned parent begin with short steps. Without hope of beating the
+        rival's merit, it gives up early."""
+        best = current = start
+        paces = best_paces = settled_paces(parent, effort.reach_h * SETTLED)
+        idle, merits = 0, []
+        for _ in range(effort.iterations):
+            merits.append(self.merit(best))
+            if self.budget.spent or idle >= 2 or _stalled(merits, effort, best, rival):
                 break
-            if effort.fresh_slopes:
-                self.lineariser.forget()
-            switches, step = self.propose(current, reach_h, headings, effort.whole_minutes)
-            merit = self.merit(current)
-            if iteration and min(merit, self.merit(best)) - HOPE * step.gain > rival:
+            try:
+                switches, step = self.propose(current, effort, paces)
+                promised = self._judge(current, step)
+                if promised - HOPE * step.withheld > rival:
+                    break
+                gain = self.merit(current) - promised
+                if max(gain, 0) + step.withheld <= effort.precision * abs(current.score.cost):
+                    idle += 1  # switches at one instant get another order
+                    paces = {key: Pace(pace.reach_h) for key, pace in paces.items()}
+                    continue
+                trial = self._follow(switches, step, effort)
+            except NoSolution:
                 break
-            if step.gain <= effort.precision * abs(current.score.cost):
-                idle, headings = idle + 1, {}  # switches at one instant get another order
-                continue
-            timed = len(switches.times_s)
-            times_s = switches.times_s + np.round(step.moves[:timed] * HOUR_S)
-            speeds = switches.speeds[switches.variable] + step.moves[timed:]
-            trial = self.evaluate(switches.schedule(times_s, speeds, self.task.rules))
-            keys = zip(switches.pumps.tolist(), times_s.astype(int).tolist(), strict=True)
-            headings = dict(zip(keys, step.moves.tolist(), strict=False))
-            kept_share = (merit - self.merit(trial)) / step.gain
-            longest_h = (
-                float(np.abs(step.moves[:timed]).max(initial=0))
-                if timed == len(step.moves)
-                else reach_h
-            )
-            if kept_share < 0.25:
-                reach_h = min(reach_h, longest_h) / 2
-            elif kept_share > 0.7:
-                reach_h = min(reach_h * 1.5, 2 * effort.reach_h)
-            if reach_h < (1 / 60 if effort.whole_minutes else 1 / 720):
-                idle = 2
-            # A step that only missed a limit is worth following: the next one repairs the miss.
+            kept_share = (self.merit(current) - self.merit(trial)) / max(gain, 1e-12)
+            stayed, paces = next_paces(paces, switches, step.moves, kept_share, effort.reach_h)
+            best_paces = stayed if current is best else best_paces
             if self.merit(trial) < self.merit(best):
                 best = current = trial
+            elif current is best and trial.score.cost < best.score.cost:
+                current = trial  # it only missed a limit, which the next step may repair
             else:
-                current = trial if current is best and trial.score.cost < best.score.cost else best
+                current, paces = best, best_paces
+        if best.excused and best.guide is None and self.merit(best) < rival:
+            self._judge(best, self.propose(best, effort, paces)[1])
         return best
 
-    def propose(
-        self,
-        candidate: Candidate,
-        reach_h: float,
-        headings: dict[tuple[int, int], float],
-        whole_minutes: bool = False,
-    ) -> tuple[Switches, Step]:
+    def _follow(self, switches: Switches, step: Step, effort: Effort) -> Candidate:
+        """A miss that the step did not foresee is its own error, and cheap to repair."""
+        trial = self.evaluate(switches.schedule(*switches.moved(step.moves), self.task.rules))
+        if effort.lenient:
+            unforeseen = max(trial.score.penalty - step.penalty, 0)
+            trial.excused = unforeseen * (1 - REPAIR / self.strictness)
+        return trial
+
+    def _judge(self, candidate: Candidate, step: Step) -> float:
+        """The merit that a step promises. A miss is excused no further than it can be repaired."""
+        promised = self.merit(candidate) + self.strictness * candidate.excused - step.gain
+        candidate.excused = max(
+            min(candidate.excused, (1 - SLIGHT) * step.gain / self.strictness), 0
+        )
+        return promised
+
+    def propose(self, candidate: Candidate, effort: Effort, paces: Paces) -> tuple[Switches, Step]:
         switches = switches_of(candidate.schedule, self.task.rules, self.random)
-        replay = candidate.replay
-        segments = segments_of(self.task, switches, self._ties(switches, headings), replay)
-        slopes = self.lineariser.sensitivity(switches, segments, replay, self.strictness)
-        reaches_h = np.full(switches.count, reach_h)
+        own = paces_of(paces, switches, effort.reach_h)
+        # A switch that ran into another event passes it; the others fall either side by lot.
+        shared = self.random.uniform(-1, 1)
+        ties = [pace.heading + 1e-5 * (shared + self.random.uniform(-1, 1)) for pace in own]
+        replay, strictness = candidate.replay, self.strictness
+        segments = segments_of(self.task, switches, np.array(ties[: len(switches.times_s)]), replay)
+        slopes = self.lineariser.sensitivity(switches, segments, replay, strictness, effort.exact)
+        reaches_h = np.array([pace.reach_h for pace in own])
         step = self.stepper.step(
-            switches, slopes, replay, reaches_h, self.strictness, whole_minutes
+            switches, slopes, replay, reaches_h, strictness, effort.whole_minutes
         )
         candidate.guide = slopes, step
         return switches, step
 
-    def _ties(self, switches: Switches, headings: dict[tuple[int, int], float]) -> Floats:
-        """A switch that ran into another event passes it; the others fall either side by lot."""
-        uniform, ties = self.random.uniform, []
-        shared = uniform(-1, 1)
-        for key in zip(switches.pumps.tolist(), switches.times_s.tolist(), strict=True):
-            heading = headings.get(key, 0.0)
-            ties.append((heading if abs(heading) > 1e-4 else 0) + 1e-5 * (shared + uniform(-1, 1)))
-        return np.array(ties)
+
+def _stalled(merits: list[float], effort: Effort, best: Candidate, rival: float) -> bool:
+    if len(merits) <= effort.patience:
+        return False
+    least = max(STALL * effort.precision * abs(best.score.cost), (merits[-1] - rival) / HOPE)
+    return merits[-1 - effort.patience] - merits[-1] < least

@@ -1,5 +1,6 @@
 """The limits that a replay breaks, in an operator's words."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -77,10 +78,10 @@ class Judge:
         when = self._between(span_s)
         if sign < 0:
             state = "runs empty" if at_brim else "is below its minimum"
-            text = f"{name} {state} {when}, {amount_m3:,.0f} m³ short at worst."
+            text = f"{name} {state} {when}, {amount_m3:,.1f} m³ short at worst."
         else:
             state = "is full" if at_brim else "is above its maximum"
-            text = f"{name} {state} {when}, with {amount_m3:,.0f} m³ too much at worst."
+            text = f"{name} {state} {when}, with {amount_m3:,.1f} m³ too much at worst."
         text += self._supply(name, replay, int(np.argmax(broken)))
         return Violation("short" if sign < 0 else "over", name, *span_s, amount_m3, text)
 
@@ -97,14 +98,29 @@ class Judge:
                     duties.append(f"{name} cannot be commanded")
                     continue
                 pumps = np.average(running[:, own].sum(axis=1), weights=seconds)
-                duties.append(f"{name} runs {pumps:.1f} of its {len(own)} pumps on average")
+                several = f"{name} runs {pumps:.1f} of its {len(own)} pumps on average"
+                duties.append(several if len(own) > 1 else f"{name} runs {pumps:.0%} of the time")
         words = f" Until then, {' and '.join(duties)}." if duties else " No station feeds it."
         for row in rows[tank]:
             if (name := list(site.reservoirs)[row]) != tank:
                 other = self.network.tanks[name]
                 fill = (replay.volumes_m3[step + 1, row] - other.volumes_m3[0]) / other.range_m3
                 words += f" {name}, in the same zone, is then {max(fill, 0):.0%} full."
-        return words
+        return words + self._own_controls(tank)
+
+    def _own_controls(self, tank: str) -> str:
+        network, levels_m = self.network, defaultdict(list)
+        names = {link.number: name for name, link in network.links.items()}
+        for control in network.controls:
+            if (
+                control.node == network.tanks[tank].index
+                and names[control.link] not in self.site.pumps
+            ):
+                levels_m[names[control.link]].append(f"{control.level * network.units.m:.2f}")
+        return "".join(
+            f" The model's own controls switch {link} at levels of {' and '.join(levels)} m."
+            for link, levels in levels_m.items()
+        )
 
     def _outputs(self, replay: Replay) -> Iterator[Violation]:
         periods, outputs = self.task.periods_at(replay.times_s[:-1]), replay.outputs[:-1]

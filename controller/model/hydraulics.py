@@ -26,7 +26,7 @@ class Hydraulics(Section):
     """Seeds the search."""
     evaluations: Evaluations | None = None
     """End the search after this many replays. With the seed, this makes a plan reproducible."""
-    replan_evaluations: Evaluations = 60
+    replan_evaluations: Evaluations = 30
     """The replays that a routine re-plan may use while the running schedule keeps its limits."""
 
     @model_validator(mode="after")

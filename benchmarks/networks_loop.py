@@ -1,0 +1,116 @@
+"""van Zyl in closed loop, with EPANET as the plant and 5% demand noise.
+
+python -m benchmarks.networks_loop FOLDER [--days 7] [--opcua]
+"""
+
+import argparse
+import asyncio
+import socket
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.networks import CASES, imported
+from controller.control.controller import Controller
+from controller.model.series import DAY_S
+from controller.model.site import Site
+from controller.model.status import Snapshot
+from controller.service.clock import PacedClock
+from controller.service.daemon import Daemon
+from controller.service.setup import Setup
+from simulators.closed_loop import ClosedLoop, with_poll
+from simulators.plant import Plant
+from simulators.server import PlantServer
+
+POLL_S = 60
+DEMAND_NOISE = 0.05
+SPEED = 1200
+
+
+class Tally:
+    """What the controller did, poll by poll."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.polls = self.commanded = self.days = 0
+        self.alarms: set[str] = set()
+
+    def add(self, controller: Controller) -> None:
+        plant = self.plant
+        self.polls += 1
+        self.commanded += len(plant.remote_stations) == len(plant.site.stations)
+        self.alarms |= {f"{kind} {element}" for kind, element in controller.alarms.active}
+        if plant.now_s - plant.start_s >= (self.days + 1) * DAY_S:
+            self.days += 1
+            volumes = ", ".join(f"{name} {m3:,.0f} m³" for name, m3 in plant.volumes_m3.items())
+            print(f"day {self.days}: {volumes}; cost so far {plant.account.cost:,.2f}", flush=True)
+
+    def show(self) -> None:
+        account, days = self.plant.account, (self.plant.now_s - self.plant.start_s) / DAY_S
+        reserves = {name: round(m3) for name, m3 in account.lowest_reserve_m3.items()}
+        print(f"Cost a day, storage priced: {self.plant.corrected_cost / days:,.2f}")
+        print(f"Limits broken: {account.violation_count} {list(account.violations)}")
+        print(
+            f"Pump rules broken: {len(account.pump_rule_breaks)} {list(account.pump_rule_breaks)}"
+        )
+        print(f"Starts: {account.starts}; lowest reserves, m³: {reserves}")
+        print(f"In control: {self.commanded / self.polls:.1%}; alarms: {sorted(self.alarms)}")
+
+
+def in_process(site: Site, tally: Tally, end_s: float) -> None:
+    loop = ClosedLoop(Controller(site), tally.plant)
+    while tally.plant.now_s < end_s:
+        loop.poll()
+        tally.add(loop.controller)
+
+
+async def over_opcua(site: Site, tally: Tally, end_s: float, state: Path) -> None:
+    """The real daemon. The clock waits for each poll and each plan."""
+    clock = PacedClock(tally.plant.start_s, SPEED)
+    daemon = Daemon(lambda: Setup(site, {}), state, clock)
+
+    def polled(_: Snapshot) -> None:
+        tally.add(daemon.controller)
+        if tally.plant.now_s >= end_s:
+            daemon.stop()
+        elif daemon.controller.planning.outstanding is None:
+            clock.allow(POLL_S)
+
+    daemon.on_poll = polled
+    async with PlantServer(tally.plant, clock):
+        await daemon.run()
+
+
+def on_free_ports(site: Site) -> Site:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+    plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
+    http = site.http.model_copy(update={"listen": "127.0.0.1:0"})
+    return site.model_copy(update={"plcs": plcs, "http": http})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds networks/")
+    parser.add_argument("--days", type=float, default=7)
+    parser.add_argument("--seed", type=int, default=0, help="of the demand noise")
+    parser.add_argument("--opcua", action="store_true", help="run the daemon over loopback OPC UA")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        case = next(case for case in CASES if case.name == "van Zyl")
+        site, _, start_s = imported(case, options.data, Path(folder))
+        site = on_free_ports(with_poll(site, POLL_S))
+        tally = Tally(Plant(site, start_s, seed=options.seed, demand_noise=DEMAND_NOISE))
+        end_s, began_s = start_s + options.days * DAY_S, time.process_time()
+        if options.opcua:
+            asyncio.run(over_opcua(site, tally, end_s, Path(folder)))
+        else:
+            in_process(site, tally, end_s)
+            print(f"CPU: {time.process_time() - began_s:.0f} s")
+        tally.show()
+        tally.plant.close()
+
+
+if __name__ == "__main__":
+    main()

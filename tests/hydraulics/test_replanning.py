@@ -1,0 +1,110 @@
+"""The daemon's plans: warm, from measured levels, with a past."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controller.control.controller import Controller
+from controller.hydraulics.planner import make_plan
+from controller.model.plan import joined_runs
+from controller.model.situation import PumpState, expected_situation
+from simulators.closed_loop import ClosedLoop, with_poll
+from simulators.events import Event
+from simulators.plant import Plant
+from tests.hydraulics.models import HOUR_S, MIDNIGHT_S, changed
+
+START_S = MIDNIGHT_S + HOUR_S
+
+
+@pytest.fixture(scope="module")
+def site(hillside):
+    return changed(hillside, "hydraulics", min_pressure_m={})
+
+
+def rolling(site, now_s, previous=None, **changes):
+    margins_m3 = 0.05 * np.array([reservoir.range_m3 for reservoir in site.reservoirs.values()])
+    situation = replace(expected_situation(site, now_s, rolling=True), margins_m3=margins_m3)
+    if previous:
+        states = {}
+        for pump in site.pumps:
+            spans = [span for span in joined_runs(previous.runs[pump]) if span[0] <= now_s]
+            last = spans[-1] if spans else (0, 0)
+            running = last[1] > now_s
+            states[pump] = PumpState(running, last[not running], tuple(on for on, _ in spans))
+        situation = replace(
+            situation, previous=previous, pumps=states, volumes_m3=previous.volumes_at(now_s)
+        )
+    return replace(situation, **changes)
+
+
+@pytest.fixture(scope="module")
+def first(site):
+    return make_plan(site, rolling(site, START_S))
+
+
+def test_a_rolling_plan_keeps_its_margins(first):
+    assert first.feasible
+    assert (first.volumes_m3 > first.min_m3 - 3).all()
+    assert (first.volumes_m3 < first.max_m3 + 3).all()
+
+
+def test_the_running_schedule_is_kept_unless_a_change_pays(site, first):
+    now_s = START_S + 917
+    plan = make_plan(changed(site, "planner", keep_percent=2), rolling(site, now_s, first))
+    times_s = np.arange(now_s, now_s + 20 * HOUR_S, 60)
+    assert plan.kept
+    assert plan.times_s[0] == plan.trace.times_s[0] == now_s
+    for pump in site.pumps:
+        assert [plan.speed_at(pump, t) for t in times_s] == [
+            first.speed_at(pump, t) for t in times_s
+        ]
+
+
+def test_a_trip_is_answered_safely_in_a_few_replays(site, first):
+    now_s = START_S + HOUR_S
+    busier = max(("Duty", "Assist"), key=lambda p: sum(b - a for a, b, _ in first.runs[p]))
+    situation = rolling(site, now_s, first, urgent=True, unavailable_pumps=frozenset({busier}))
+    plan = make_plan(site, situation)
+    assert plan.runs[busier] == ()
+    assert plan.feasible
+    assert plan.sweeps < 120
+
+
+def test_a_pump_with_no_start_left_waits(site):
+    starts_s = tuple(START_S - hours * HOUR_S for hours in (21, 10, 2))
+    spent = PumpState(False, START_S - HOUR_S, starts_s)
+    situation = rolling(
+        site, START_S, pumps={"Upper": spent}, volumes_m3=np.array([900, 400, 110.0])
+    )
+    plan = make_plan(site, situation)
+    ons_s = [on_s for on_s, _ in joined_runs(plan.runs["Upper"])]
+    assert plan.feasible
+    assert all(on_s >= past_s + 24 * HOUR_S for on_s, past_s in zip(ons_s, starts_s, strict=False))
+    assert ons_s[0] < START_S + 6 * HOUR_S
+
+
+def test_a_station_in_local_control_is_planned_around(site, first):
+    situation = rolling(site, START_S, first)
+    hours = (situation.times_s[:-1] - START_S) / HOUR_S
+    flows_m3h = np.where(hours % 6 < 3, site.pumps["Upper"].flow_m3h, 0)
+    plan = make_plan(site, replace(situation, imposed_m3h={"North-to-Tower": flows_m3h}))
+    assert plan.flows_m3h[1] == pytest.approx(flows_m3h[:24], rel=0.08)
+
+
+def test_a_level_below_its_minimum_is_refilled_at_once_even_at_the_peak(site):
+    site, now_s = changed(site, "reservoirs.Tower", min_m3=(100.0,)), MIDNIGHT_S + 17 * HOUR_S
+    plan = make_plan(site, rolling(site, now_s, volumes_m3=np.array([900, 400, 60.0]), urgent=True))
+    assert plan.runs["Upper"][0].on_s == now_s
+    assert [(v.kind, v.element) for v in plan.violations] == [("short", "Tower")]
+
+
+def test_closed_loop_through_a_trip(site):
+    site = changed(with_poll(site, 120), "control", replan_minutes=120)
+    site = changed(site, "hydraulics", replan_evaluations=3)
+    trip = Event("trip", "Duty", 3 * HOUR_S, 20 * HOUR_S)
+    plant = Plant(site, START_S, demand_noise=0.05, events=[trip])
+    ClosedLoop(Controller(site), plant).run(23 * HOUR_S)
+    assert (plant.account.violation_count, list(plant.account.pump_rule_breaks)) == (0, [])
+    assert plant.remote_stations == set(site.stations)
+    assert sum(plant.volumes_m3.values()) > 1000
