@@ -15,6 +15,7 @@ from controller.planning.least_harm import ENDING_MISSED, ROLLING_ENDING_MISSED
 from controller.planning.methods import Effort
 from controller.planning.past import recall, remember
 from controller.planning.prediction import predicted
+from controller.planning.programme import tidy_flows
 from controller.planning.pumps.stage import schedule_runs
 from controller.planning.repair import level_flows
 from controller.planning.report import flow_plan, judged, plan_bound, plan_cost
@@ -51,6 +52,7 @@ def make_plan(
         allowance = site.planner.keep_percent / 100 * problem.turnover(solution.flows_m3h, steps)
         kept = kept_schedule(problem, solution, past, allowance)
     running_m3h, losses = kept or (solution.flows_m3h, np.zeros_like(problem.hours))
+    running_m3h = tidy_flows(problem, running_m3h)
     forgone = np.cumsum(np.append(past.forgone if past else 0.0, losses))
     memory = remember(problem, solution, running_m3h, forgone)
     solution = solution._replace(flows_m3h=running_m3h)

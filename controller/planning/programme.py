@@ -121,7 +121,7 @@ def station_arcs(
 
 
 def tidy_flows(problem: Problem, flows_m3h: Floats) -> Floats:
-    """Without the specks that an interior-point method leaves at idle stations."""
+    """Without the specks that rounding leaves at idle stations."""
     specks = flows_m3h * problem.hours < 2e-5
     return np.where(specks, 0.0, np.minimum(flows_m3h, problem.max_m3h))
 
