@@ -1,40 +1,26 @@
 """A site and a situation, as the task that the search works on."""
 
-from typing import Literal, NamedTuple
-
 import numpy as np
 
+from controller.hydraulics.gauges import Gauge, gauges_of, peak_charges, restricted_combinations
 from controller.hydraulics.network import Network
 from controller.hydraulics.pump_rules import pump_rules
 from controller.hydraulics.simulator import Columns
 from controller.hydraulics.staging import Timeline, timeline
-from controller.hydraulics.task import Combinations, Limits, PeakCharge, Task
+from controller.hydraulics.task import Limits, Task
+from controller.model.fields import LARGEST_NUMBER
 from controller.model.local_time import clock_edges, daily_steps
 from controller.model.series import DAY_S, HOUR_S, Floats
 from controller.model.site import Site
 from controller.model.situation import Situation
-from controller.planning.meters import meter_limits
 
 # A plan keeps this far inside its limits, so that another engine's rounding cannot break them.
 LEVEL_ALLOWANCE_M = 0.011
 ENDING_ALLOWANCE_M = 0.001
-PRESSURE_ALLOWANCE_M = 0.005
 ENDING_ROOM = 0.03  # of its range: how far inside its margins a rolling plan ends
 FIRST_MARKS_S = (600, 1800)  # a level that starts outside its limits is hurried back
 BLOCK_S = 3 * 3600
 LIMIT_OVER_MARGIN = 10
-PRESSURE_IN_LEVEL = 0.15  # a metre of pressure weighs as this many metres in every tank
-
-
-class Gauge(NamedTuple):
-    """One row of the output limits, and what to call it."""
-
-    kind: Literal["pressure", "power", "pump"]
-    element: str
-    row: Floats
-    least: Floats
-    weight: float
-    allowance: float = 0.0
 
 
 def plan_timeline(site: Site, situation: Situation, network: Network) -> Timeline:
@@ -60,9 +46,11 @@ def build_task(
 ) -> tuple[Task, list[Gauge]]:
     assert site.hydraulics
     rules = pump_rules(site, situation, line.origin_s, line.length_s)
-    marks_s = _marks_s(site, situation, line, [t for r in rules for span in r.down for t in span])
+    refills_s = _refills_s(site, situation, network, line)
+    downtimes_s = [time_s for rule in rules for span in rule.down for time_s in span]
+    marks_s = _marks_s(site, situation, line, [*downtimes_s, *refills_s, *(refills_s - 60)])
     times_s = line.origin_s + marks_s
-    combinations = _combinations(site)
+    combinations = restricted_combinations(site)
     detailed |= bool(combinations) or any(s.max_m3h for s in site.stations.values())
     detailed |= any(any(source.price_per_m3) for source in site.sources.values())
     nodes = tuple(site.hydraulics.min_pressure_m | site.hydraulics.max_pressure_m)
@@ -70,8 +58,12 @@ def build_task(
     rates = _rates(site, situation, network, columns, times_s)
     per_m3 = _water_value(site, rates, columns)
     areas_m2 = np.array([network.tanks[name].area_m2 for name in site.reservoirs])
-    gauges = _gauges(site, columns, times_s, per_m3, float(areas_m2.sum()))
+    gauges = gauges_of(site, columns, times_s, per_m3, float(areas_m2.sum()))
     volume_limits, low_m3, high_m3 = _volume_limits(site, situation, network, times_s, per_m3)
+    final_m3 = _final_m3(site, situation, low_m3, high_m3, areas_m2)
+    if len(refills_s):
+        due_m3 = np.where(np.isin(marks_s[1:], refills_s)[:, None], final_m3, -LARGEST_NUMBER)
+        volume_limits = volume_limits.with_floor(due_m3, per_m3)
     free_ending = site.horizon.ending == "salvage"
     salvage = [(r.salvage_per_m3 or 0.0) * free_ending for r in site.reservoirs.values()]
     starts_s = marks_s[:-1]
@@ -91,8 +83,8 @@ def build_task(
             np.array([g.weight for g in gauges]),
         ),
         combinations=combinations,
-        peaks=_peaks(site, situation, line),
-        final_m3=_final_m3(site, situation, low_m3, high_m3, areas_m2),
+        peaks=peak_charges(site, situation, line),
+        final_m3=final_m3,
         final_per_m3=per_m3,
         salvage_per_m3=np.array(salvage),
         forbidden_per_hour=LIMIT_OVER_MARGIN
@@ -101,6 +93,17 @@ def build_task(
         may_fill=np.array([name in site.hydraulics.may_fill for name in site.reservoirs]),
     )
     return task, gauges
+
+
+def _refills_s(site: Site, situation: Situation, network: Network, line: Timeline) -> Floats:
+    """A rolling plan is back at its final volumes as each day of the model begins.
+
+    Were that asked only at its end, which moves on every day, it would never come to pass.
+    """
+    if not situation.rolling or site.horizon.ending != "volumes":
+        return np.empty(0)
+    span_s = line.origin_s, line.origin_s + line.length_s
+    return clock_edges([network.start_clock_s], site.tz, *span_s)[1:-1] - line.origin_s
 
 
 def _marks_s(site: Site, situation: Situation, line: Timeline, others_s: list[float]) -> np.ndarray:
@@ -112,10 +115,10 @@ def _marks_s(site: Site, situation: Situation, line: Timeline, others_s: list[fl
     profiles += [meter.max_kw or () for meter in site.meters.values()]
     clock_s = [np.arange(24) * HOUR_S]
     clock_s += [np.flatnonzero(p != np.roll(p, 1)) * DAY_S / len(p) for p in profiles if p]
-    found = [clock_edges(np.concatenate(clock_s), site.tz, start_s, end_s) - start_s, others_s]
+    found = [clock_edges(np.concatenate(clock_s), site.tz, start_s, end_s) - start_s]
     for prices in situation.prices.values():
         found.append(prices.edges_s[1:-1][np.diff(prices.values) != 0] - start_s)
-    found.append(list(FIRST_MARKS_S) if situation.rolling else [])
+    found.append(np.array([*others_s, *(FIRST_MARKS_S if situation.rolling else ())]))
     return np.unique(np.clip(np.round(np.concatenate(found)), 0, line.length_s)).astype(int)
 
 
@@ -190,58 +193,3 @@ def _final_m3(
     wanted_m3 = np.array([r.initial_m3 if r.final_m3 is None else r.final_m3 for r in reservoirs])
     wanted_m3 = wanted_m3 + ENDING_ALLOWANCE_M * areas_m2
     return np.minimum(np.maximum(wanted_m3, low_m3), high_m3 - room_m3)
-
-
-def _pump_columns(site: Site, stations: list[str]) -> np.ndarray:
-    owners = [name for name, station in site.stations.items() for _ in station.pumps]
-    return np.flatnonzero(np.isin(owners, stations))
-
-
-def _gauges(
-    site: Site, columns: Columns, times_s: Floats, per_m3: float, area_m2: float
-) -> list[Gauge]:
-    assert site.hydraulics
-    identity, always = np.eye(columns.count), np.ones(len(times_s) - 1)
-    gauges = []
-    per_m = PRESSURE_IN_LEVEL * per_m3 * area_m2
-    for sign, limits in ((1, site.hydraulics.min_pressure_m), (-1, site.hydraulics.max_pressure_m)):
-        for node, limit_m in limits.items():
-            row = sign * identity[columns.pressure.start + columns.nodes.index(node)]
-            least = sign * limit_m * always
-            gauges.append(Gauge("pressure", node, row, least, per_m, PRESSURE_ALLOWANCE_M))
-    per_kw = per_m3 * max(p.flow_m3h / max(p.power_kw, 1e-3) for p in site.pumps.values())
-    for name, meter in site.meters.items():
-        if meter.max_kw is not None:
-            row = -identity[_pump_columns(site, list(meter.stations))].sum(axis=0)
-            most_kw = daily_steps([meter.max_kw], site.tz, times_s, np.minimum)[0]
-            gauges.append(Gauge("power", name, row, -most_kw, per_kw))
-    for name, station in site.stations.items():
-        if station.max_m3h is not None:
-            row = -identity[columns.flow.start + _pump_columns(site, [name])].sum(axis=0)
-            most_m3h = daily_steps([station.max_m3h], site.tz, times_s, np.minimum)[0]
-            gauges.append(Gauge("pump", name, row, -most_m3h, per_m3))
-    return gauges
-
-
-def _combinations(site: Site) -> tuple[Combinations, ...]:
-    found = []
-    for name, station in site.stations.items():
-        bits = {pump: 2**place for place, pump in enumerate(station.pumps)}
-        allowed = {0} | {sum(bits[pump] for pump in c.pumps) for c in station.configurations}
-        if station.configurations and len(allowed) < 2 ** len(bits):
-            found.append(Combinations(name, _pump_columns(site, [name]), np.array(sorted(allowed))))
-    return tuple(found)
-
-
-def _peaks(site: Site, situation: Situation, line: Timeline) -> tuple[PeakCharge, ...]:
-    charges = []
-    for limits in meter_limits(site, situation):
-        meter = site.meters[limits.name]
-        averaging_s = 60 * meter.peak_minutes
-        for peak in limits.peaks:
-            start_s, end_s = situation.times_s[np.flatnonzero(peak.steps)[[0, -1]] + [0, 1]]
-            edges_s = clock_edges(np.arange(0, DAY_S, averaging_s), site.tz, start_s, end_s)
-            pumps = _pump_columns(site, list(meter.stations))
-            terms = (averaging_s, peak.price_per_kw, peak.paid_kw)
-            charges.append(PeakCharge(pumps, edges_s - line.origin_s, *terms))
-    return tuple(charges)

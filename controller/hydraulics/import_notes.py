@@ -76,9 +76,9 @@ def _controls(draft: Draft) -> Iterator[str]:
 
 def _limits(draft: Draft) -> Iterator[str]:
     found = draft.survey
-    for tank in found.may_fill:
+    for name in found.may_fill:
         yield (
-            f"Tank {tank} fills by gravity whatever the pumps do, so no schedule can keep it from "
+            f"Tank {name} fills by gravity whatever the pumps do, so no schedule can keep it from "
             "being full. It is listed in hydraulics.may_fill, and being full breaks no limit."
         )
     if guarded := [n for n in found.guarded_nodes if n not in draft.options.min_pressure_m]:

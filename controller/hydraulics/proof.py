@@ -28,7 +28,7 @@ def link_states_now(situation: Situation, links: int) -> Floats | None:
     table = situation.previous.memory.get(LINKS_KEY) if situation.previous else None
     if table is None or not situation.rolling or table.shape[1:] != (1 + 2 * links,):
         return None
-    return table[max(np.searchsorted(table[:, 0], situation.now_s, side="right") - 1, 0), 1:]
+    return table[max(int((table[:, 0] <= situation.now_s).sum()) - 1, 0), 1:]
 
 
 class Prover:

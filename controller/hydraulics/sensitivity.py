@@ -117,7 +117,7 @@ class Lineariser:
 
     def _add_own_switches(self, transitions: Floats, segments: Segments, replay: Replay) -> None:
         """A fuller tank brings forward the model's own level controls, and its own inlet's."""
-        for row in np.flatnonzero(self.task.may_fill):
+        for row in np.flatnonzero(self.task.may_fill).tolist():
             full = replay.volumes_m3[:, row] >= self.simulator.tanks[row].volumes_m3[-1] - 1e-3
             transitions[np.diff(np.cumsum(full)[segments.rows]) > 0, row] = 0
         if not self._watched:

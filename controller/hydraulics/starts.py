@@ -97,7 +97,9 @@ def aggregate_schedule(
     from controller.planning.planner import make_plan  # a warm re-plan need not load its solvers
 
     zones, zoned = _zone_site(site, situation)
-    flows_m3h = make_plan(zones, zoned, method, seconds_left).flows_m3h if zones.stations else []
+    flows_m3h = np.empty((0, 0))
+    if zones.stations:
+        flows_m3h = make_plan(zones, zoned, method, seconds_left).flows_m3h
     by_pump: dict[str, Runs] = {}
     feeding: dict[tuple[int, ...], Runs] = {}
     rows = zone_rows(site)

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from controller.hydraulics.limit_rows import limit_rows, reachable
 from controller.hydraulics.sensitivity import Segments, Sensitivity
 from controller.hydraulics.simulator import Replay
 from controller.hydraulics.switches import SPEED_PER_HOUR, Switches
 from controller.hydraulics.task import Task
 from controller.model.series import HOUR_S, Floats
+from controller.model.situation import SecondsLeft
 
 MAX_NODES = 200
 
@@ -23,27 +25,19 @@ class Step(NamedTuple):
     prices: Floats  # [event, tank], what a m³ more at each event saves through the limits
 
 
-class Rows(NamedTuple):
-    """slopes @ moves + slack >= misses, where the rows of one group share a priced slack."""
-
-    slopes: Floats
-    misses: Floats
-    groups: np.ndarray
-    weights: Floats
-    events: np.ndarray
-    by_tank: Floats  # [row, tank], the slope against each volume at the event
+def _solver() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    return highs
 
 
 @dataclass
 class Stepper:
     task: Task
     coupled: np.ndarray  # [pump, pump]: one's flow depends on whether the other runs
-    highs: highspy.Highs = field(default_factory=highspy.Highs)
-
-    def __post_init__(self) -> None:
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("mip_max_nodes", MAX_NODES)
+    seconds_left: SecondsLeft
+    highs: highspy.Highs = field(default_factory=_solver)
 
     def step(
         self,
@@ -56,7 +50,7 @@ class Stepper:
     ) -> Step:
         task, tanks = self.task, replay.volumes_m3.shape[1]
         low, high = self._bounds(switches, sensitivity.segments, reach_h)
-        rows = _reachable(_limit_rows(task, sensitivity, replay), np.maximum(-low, high))
+        rows = reachable(limit_rows(task, sensitivity, replay), np.maximum(-low, high))
         order, order_misses = self._order_rows(switches, sensitivity.segments, high - low)
         _, firsts, slacks = np.unique(rows.groups, return_index=True, return_inverse=True)
         count, limits = switches.count, len(rows.misses)
@@ -139,91 +133,20 @@ class Stepper:
         scale = max(float(np.abs(costs * units).max(initial=0)), 1e-12) / 1e3
         matrix = matrix * units
         rows, columns = np.nonzero(np.abs(matrix) > 1e-7)
-        self.highs.passModel(
+        highs = self.highs
+        if timed:  # a solver's time limit counts all its earlier runs
+            highs = _solver()
+            highs.setOptionValue("mip_max_nodes", MAX_NODES)
+            highs.setOptionValue("time_limit", max(self.seconds_left(), 0.0))
+        highs.passModel(
             len(costs), len(least), len(rows), 2, 1, 0.0,
             costs * units / scale, low / units, high / units, least, np.full(len(least), np.inf),
             np.searchsorted(rows, np.arange(len(least) + 1)).astype(np.int32),
             columns.astype(np.int32), matrix[rows, columns],
             (np.arange(len(costs)) < timed).astype(np.int32),
         )  # fmt: skip
-        self.highs.run()
-        solution = self.highs.getSolution()
+        highs.run()
+        solution = highs.getSolution()
         if not solution.value_valid or not len(costs):
             return None, least
         return np.array(solution.col_value) * units, np.array(solution.row_dual) * scale
-
-
-def _limit_rows(task: Task, sensitivity: Sensitivity, replay: Replay) -> list[Rows]:
-    segments, tanks = sensitivity.segments, replay.volumes_m3.shape[1]
-    periods = task.periods_at(replay.times_s[:-1])
-    events = np.arange(len(segments.periods)) + np.array([[0], [1]])  # [end of segment, segment]
-    limits = task.volume_limits
-    both = [limits.misses(v, periods) for v in (replay.volumes_m3[:-1], replay.volumes_m3[1:])]
-    misses = limits.misses(replay.volumes_m3[segments.rows[events]], segments.periods)
-    misses = _lifted(misses, np.maximum(*both), segments)
-    # A segment starts where the last one ended, and needs no second row for that.
-    blocks = task.blocks[segments.periods]
-    repeated = (misses[0, 1:] <= misses[1, :-1]) & (blocks[1:] == blocks[:-1])[:, None]
-    misses[0, 1:][repeated] = -np.inf
-    slopes = limits.matrix @ sensitivity.slopes[:, :tanks]
-    by_tank = np.broadcast_to(limits.matrix, (*misses.shape, tanks))
-    found = [_flat(slopes[events], misses, blocks, limits.weights, events, by_tank, 0)]
-    limits = task.output_limits
-    if len(limits.weights):
-        lasts = np.maximum(segments.rows[1:] - 1, 0)
-        misses = limits.misses(
-            replay.outputs[np.array([segments.rows[:-1], lasts])], segments.periods
-        )
-        misses = _lifted(misses, limits.misses(replay.outputs[:-1], periods), segments)
-        misses[:, np.diff(segments.rows) == 0] = -np.inf
-        by_state = limits.matrix @ sensitivity.output_slopes
-        slopes = by_state[:, :, :tanks] @ sensitivity.slopes[events, :tanks]
-        slopes += by_state[:, :, tanks + 1 :] @ sensitivity.speed_slopes
-        by_tank = np.array([by_state[:, :, :tanks]] * 2)
-        found.append(_flat(slopes, misses, blocks, limits.weights, events, by_tank, 1))
-    ending = Rows(
-        sensitivity.slopes[-1, :tanks],
-        task.final_m3 - replay.volumes_m3[-1],
-        -1 - np.arange(tanks),
-        np.full(tanks, task.final_per_m3),
-        np.full(tanks, len(segments.periods)),
-        np.eye(tanks),
-    )
-    return [*found, ending]
-
-
-def _lifted(at_ends: Floats, by_step: Floats, segments: Segments) -> Floats:
-    """Each segment's worst miss, put at whichever of its two ends is worse."""
-    lasting = np.flatnonzero(np.diff(segments.rows))
-    worst = at_ends.max(axis=0)
-    worse_end = at_ends == worst
-    worst[lasting] = np.maximum.reduceat(by_step, segments.rows[lasting], axis=0)
-    return np.where(worse_end, worst, at_ends)
-
-
-def _flat(
-    slopes: Floats,
-    misses: Floats,
-    blocks: np.ndarray,
-    weights: Floats,
-    events: np.ndarray,
-    by_tank: Floats,
-    family: int,
-) -> Rows:
-    ends, segments, limits = where = np.nonzero(np.isfinite(misses))
-    groups = 2 * (blocks[segments] * len(weights) + limits) + family
-    return Rows(
-        slopes[where],
-        misses[where],
-        groups,
-        weights[limits],
-        events[ends, segments],
-        by_tank[where],
-    )
-
-
-def _reachable(families: list[Rows], reach: Floats) -> Rows:
-    """Only the rows that a move within reach could break."""
-    kept = [rows.misses + np.abs(rows.slopes) @ reach > 0 for rows in families]
-    parts = [[part[keep] for part in rows] for rows, keep in zip(families, kept, strict=True)]
-    return Rows(*map(np.concatenate, zip(*parts, strict=True)))

@@ -179,7 +179,7 @@ def _net_outflows(
     pumped_m3 = np.add.reduceat(own.outputs[:-1, columns.flow] * hours[:, None], rows[:-1])
     stored_m3 = np.diff(own.volumes_m3[rows], axis=0)
     routes = [layout.routes[pump] for pump in columns.pumps]
-    shares = {}
+    shares: dict[str, Floats] = {}
     for zone in layout.zones:
         signs = np.array([(to in zone) - (origin in zone) for origin, to in routes])
         left_m3 = pumped_m3 @ signs - stored_m3 @ np.isin(list(network.tanks), zone)

@@ -22,6 +22,12 @@ class Limits(NamedTuple):
     def misses(self, values: Floats, periods: np.ndarray) -> Floats:
         return self.least[periods] - values @ self.matrix.T
 
+    def with_floor(self, least: Floats, weight: float) -> "Limits":
+        """With one more limit under each value."""
+        count = self.matrix.shape[1]
+        matrix, weights = np.vstack([self.matrix, np.eye(count)]), np.full(count, weight)
+        return Limits(matrix, np.hstack([self.least, least]), np.append(self.weights, weights))
+
 
 class Combinations(NamedTuple):
     """The sets of a station's pumps that may run together, each as a sum of powers of two."""

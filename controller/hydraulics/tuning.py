@@ -65,22 +65,25 @@ class Tuner:
         self.step_s, self.strictness = 60, 1.0
         simulator.replay(((),) * len(task.rules), task.end_s)
         self.coupled = self._coupled()
-        self.stepper = Stepper(task, self.coupled)
+        self.stepper = Stepper(task, self.coupled, lambda: budget.seconds_left() - budget.reserve_s)
 
     def _coupled(self) -> np.ndarray:
         """The pairs of pumps that do not simply add up, alone or with all others running."""
         count, tanks = len(self.task.rules), self.lineariser.tanks
         self.simulator.hold(0, np.array([np.mean(t.volumes_m3) for t in self.simulator.tanks]))
         coupled = np.equal.outer(self.task.stations, self.task.stations)
-        for a, b in combinations(range(count), 2):
-            for others in (0.0, 1.0):
-                speeds, inflows = [others] * count, []
-                for pair in ((0, 0), (1, 0), (0, 1), (1, 1)):
-                    speeds[a], speeds[b] = pair
-                    inflows.append(self.simulator.solve(speeds)[:tanks])
-                neither, first, second, both = inflows
-                larger = max(np.abs(first - neither).max(), np.abs(second - neither).max())
-                coupled[a, b] |= np.abs(both - first - second + neither).max() > COUPLING * larger
+        flips = np.eye(count)
+        for others in (0.0, 1.0):
+            base = self.simulator.solve([others] * count)[:tanks]
+            alone = [
+                self.simulator.solve(abs(others - flip).tolist())[:tanks] - base for flip in flips
+            ]
+            for a, b in combinations(range(count), 2):
+                both = (
+                    self.simulator.solve(abs(others - flips[a] - flips[b]).tolist())[:tanks] - base
+                )
+                larger = np.abs([alone[a], alone[b]]).max()
+                coupled[a, b] |= np.abs(both - alone[a] - alone[b]).max() > COUPLING * larger
         return (coupled | coupled.T) & ~np.eye(count, dtype=bool)
 
     def merit(self, candidate: Candidate) -> float:

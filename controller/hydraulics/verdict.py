@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.hydraulics.formulation import ENDING_ALLOWANCE_M, Gauge, site_limits_m3
+from controller.hydraulics.formulation import ENDING_ALLOWANCE_M, site_limits_m3
+from controller.hydraulics.gauges import Gauge
 from controller.hydraulics.network import Network
 from controller.hydraulics.simulator import Replay
 from controller.hydraulics.staging import zone_rows

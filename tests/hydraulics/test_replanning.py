@@ -49,6 +49,11 @@ def test_a_rolling_plan_keeps_its_margins(first):
     assert (first.volumes_m3 < first.max_m3 + 3).all()
 
 
+def test_refilling_is_not_put_off_past_the_next_day(site, first):
+    initial_m3 = [reservoir.initial_m3 for reservoir in site.reservoirs.values()]
+    assert (first.volumes_at(MIDNIGHT_S + 24 * HOUR_S) > np.array(initial_m3) - 5).all()
+
+
 def test_the_running_schedule_is_kept_unless_a_change_pays(site, first):
     now_s = START_S + 917
     plan = make_plan(changed(site, "planner", keep_percent=2), rolling(site, now_s, first))
