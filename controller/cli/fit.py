@@ -12,6 +12,8 @@ from controller.model.feeds import DecimalMark
 if TYPE_CHECKING:
     from controller.planning.fit import Fit
 
+USUAL_KWH_PER_M3 = (0.005, 10.0)  # lifts of about 1 m to 3 km
+
 ColumnOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The column's name, or a part of it.")
 ]
@@ -68,7 +70,7 @@ def _measured(
 ) -> tuple["Fit", dict[str, Any]]:
     import numpy as np
 
-    from controller.files.columns import find_column
+    from controller.files.columns import find_column, holds_numbers
     from controller.files.numbers import read_numbers
     from controller.files.table import read_table
     from controller.files.units import FLOW, POWER, unit_factor
@@ -76,8 +78,8 @@ def _measured(
 
     table = read_table(file)
     flow = find_column(table, flow_column, "--flow-column", FLOW.hints)
-    if len(table.headers) < 2:
-        raise table.error("has one column, but needs one of flow and one of power")
+    if not any(holds_numbers(table, other) for other in range(len(table.headers)) if other != flow):
+        raise table.error(f'only "{table.headers[flow]}" holds numbers; a fit needs flow and power')
     power = find_column(table, power_column, "--power-column", POWER.hints, exclude=[flow])
     flows_m3h, power_kw = (
         read_numbers(table, column, decimal) * unit_factor(quantity, table, column, unit, option)
@@ -120,7 +122,10 @@ def _configured(file: Path, name: str | None) -> tuple["Fit", dict[str, Any]]:
 
 
 def _warnings(fit: "Fit") -> list[str]:
+    kwh_per_m3 = fit.power_kw.sum() / fit.flows_m3h.sum()
+    usual = USUAL_KWH_PER_M3[0] <= kwh_per_m3 <= USUAL_KWH_PER_M3[1]
     cases = (
+        (not usual, f"{kwh_per_m3:.2g} kWh per m³ is unlike any water pump; check the units."),
         (fit.terms == 1, "There is only one distinct flow, so the curve is a line through 0."),
         (fit.terms == 2, "There are only two distinct flows, too few to settle all three terms."),
         (fit.straightened, "Power bends downwards with flow; a is held at 0 to keep it convex."),

@@ -46,6 +46,11 @@ def test_units_and_columns_come_from_headers(fit, table):
     assert document["rms_error_kw"] == pytest.approx(0, abs=1e-6)
 
 
+def test_an_unlikely_unit_draws_a_warning(fit, table):
+    (warning,) = json.loads(fit(table("Flow (m3/h),Power (W)"), "--json")[1])["warnings"]
+    assert warning.startswith("0.00062 kWh per m³")
+
+
 def test_a_workbook_with_options(fit, tmp_path):
     book = Workbook()
     for row in [("FT101", "JT101"), *ROWS]:

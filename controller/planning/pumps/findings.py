@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.model.local_time import local_datetime
 from controller.model.plan import Plan, Violation
+from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.model.situation import Situation
 from controller.planning.limits import planning_limits, site_limits
@@ -14,7 +15,7 @@ from controller.planning.meters import meter_limits
 from controller.planning.problem import TOLERANCE_KW, TOLERANCE_M3, Problem
 from controller.planning.pumps.equipment import Bools
 from controller.planning.pumps.schedule import Outcome
-from controller.planning.pumps.task import Task
+from controller.planning.pumps.task import Task, Unit
 from controller.planning.violations import NOTICED_M3, volume_violations
 
 
@@ -38,7 +39,8 @@ def _binding_rules(plan: Plan, task: Task, outcome: Outcome, found: Violation) -
     """Sentences, each after a space, on the pumps that their rules keep from helping."""
     if found.kind not in ("short", "over", "ending"):
         return ""
-    fills = task.incidence[plan.reservoirs.index(found.element)] > 0
+    row = plan.reservoirs.index(found.element)
+    fills, room_m3 = task.incidence[row] > 0, (task.max_m3[row] - task.min_m3[row]).max()
     time_s, causes = min(found.start_s + 1, task.times_s[-1] - 1), []
     for unit, spans in zip(task.units, outcome.schedule.spans, strict=True):
         if not fills[unit.station] or unit.rules.in_service_until_s(time_s) == time_s:
@@ -48,11 +50,18 @@ def _binding_rules(plan: Plan, task: Task, outcome: Outcome, found: Violation) -
             continue
         if time_s < rules.free_from_s:
             causes.append(f"{unit.name} is in its minimum {'run' if rules.running else 'rest'}")
+        elif not rules.running and _least_run_m3(task, unit) > room_m3:
+            causes.append(f"A minimum run of {unit.name} is more than {found.element} holds")
         elif rules.max_starts is not None:
             near = sum(abs(on_s - time_s) < rules.day_s for on_s in unit.rules.starts_s(spans))
             if rules.earliest_start_s([]) > time_s or near >= rules.max_starts:
                 causes.append(f"{unit.name} has no start to spare")
     return "".join(f" {cause}." for cause in causes)
+
+
+def _least_run_m3(task: Task, unit: Unit) -> float:
+    pumps = task.banks[unit.station].pumps
+    return float((pumps.full_m3h * pumps.min_speed)[unit.place] * unit.rules.min_run_s / HOUR_S)
 
 
 def _endings(site: Site, situation: Situation, task: Task, outcome: Outcome) -> Iterator[Violation]:

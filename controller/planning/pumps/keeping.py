@@ -67,9 +67,8 @@ def _placed_again(search: Search, outcome: Outcome) -> Outcome:
 
 
 def _placed_afresh(search: Search, outcome: Outcome) -> Outcome:
-    if outcome.harmless and outcome.score - outcome.starts - search.ideal < FAR * abs(
-        outcome.money
-    ):
+    waste = outcome.score - outcome.starts - search.ideal
+    if outcome.harmless and waste < FAR * abs(outcome.money):
         return outcome
     return search.improved(better(outcome, search.first()), 0, ROUNDS_WHILE_HARMFUL)
 

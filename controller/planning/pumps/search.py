@@ -10,6 +10,9 @@ from controller.planning.pumps.sketch import Manner, Sketch
 from controller.planning.pumps.slots import Slots
 
 CLOSE_ENOUGH = 0.002  # above the continuous plan, as a share of the money
+NO_GAIN = 0.01  # of what is left to gain
+URGENT_ROUNDS = 8
+PATIENCE = 10  # rounds without gain
 # One placing of every pump is finished even when time is just up: half a schedule is no use.
 GRACE_S = 1.0
 
@@ -58,14 +61,20 @@ class Search:
         """Every pump placed again around the others, which sheds starts that earn nothing."""
         if self.hurried(best):
             return best
-        manner = Manner(afresh=False, reach=0.1 if best.harmless else 1.0)
+        manner = Manner(trust=0.0, stiffness=1.0, afresh=False, reach=0.1 if best.harmless else 1.0)
         return better(best, self.redo(best, self.stations, manner))
 
     def improved(self, best: Outcome, rounds: int, rounds_while_harmful: int) -> Outcome:
+        stale = 0
+        if self.urgent:
+            rounds_while_harmful = min(rounds_while_harmful, URGENT_ROUNDS)
         for number in range(max(rounds, rounds_while_harmful)):
-            if self.settled(best) or (best.harmless and number >= rounds):
+            if self.settled(best) or number >= (rounds if best.harmless else rounds_while_harmful):
                 break
-            best = better(best, self.redo(best, *self._next_move(best)))
+            before, best = best.score, better(best, self.redo(best, *self._next_move(best)))
+            stale = 0 if before - best.score > NO_GAIN * (before - self.ideal) else stale + 1
+            if stale >= (PATIENCE if best.harmless else 2 * PATIENCE):
+                break
         return best
 
     def hurried(self, outcome: Outcome) -> bool:
@@ -79,6 +88,7 @@ class Search:
         random, incidence = self.random, self.task.incidence
         manner = Manner(
             stiffness=10 ** random.uniform(-1.5, 1.0 if best.harmless else 2.0),
+            trust=random.choice([0.0, 0.5, 1.0]),
             steadiness=random.choice([0.0, 0.0, 0.01, 0.1]),
             peak_room=random.uniform(0, 1.2),
             reach=random.choice([0.1, 0.1 if best.harmless else 1.0]),

@@ -17,6 +17,7 @@ class Manner(NamedTuple):
     """How to weigh things while placing; no one choice is best for every site."""
 
     stiffness: float = 0.3  # of the limits and the ending
+    trust: float = 1.0  # in the water values, which presume that other pumps will adapt
     steadiness: float = 0.0  # of the volumes, against any change
     peak_room: float = 0.5  # over the continuous plan's peaks, in pumps
     reach: float = 0.1  # the most that a pump's running time changes, as a share of the table
@@ -66,7 +67,8 @@ class Sketch:
         slots, (_, station, place, rules, start_cost, locked) = self.slots, self.task.units[unit]
         edges_s, window = slots.edges_s[first : last + 1], np.s_[first:last]
         m3h, kw = self._added(unit)
-        worth = self.task.incidence[:, station] @ slots.water_values - slots.water_per_m3[station]
+        values = self.task.incidence[:, station] @ slots.water_values
+        worth = values[-1] + manner.trust * (values - values[-1]) - slots.water_per_m3[station]
         on, off = clash_costs(self, unit, m3h, kw, manner.peak_room)
         on = on + slots.prices_per_kwh[station] * kw - worth * m3h
         state = self._state_costs(unit, m3h, manner, first, last)

@@ -38,6 +38,7 @@ def schedule_runs(
         rounds = max(LEAST_ROUNDS, len(task.banks))
         outcome = search.improved(search.polished(search.first()), rounds, 2 * rounds)
     wanted_m3h = situation.demand_m3h[:, : len(task.hours)]
+    chosen = outcome.schedule
     task, outcome = _served(task, outcome, wanted_m3h, seconds_left)
 
     flows_m3h, power_kw = (
@@ -53,7 +54,7 @@ def schedule_runs(
         flows_m3h=flows_m3h,
         power_kw=power_kw,
         cost=_cost(site, problem, task, outcome, flows_m3h, power_kw),
-        kept=kept,
+        kept=kept and outcome.schedule is chosen,
         runs=idle | {unit.name: _runs(task, outcome, i) for i, unit in enumerate(task.units)},
         trace=Trace(outcome.times_s, outcome.volumes_m3),
     )

@@ -171,6 +171,25 @@ def test_outages_windows_and_unavailable_pumps_are_left_alone():
     assert plan.cost == near(50 * (14 / 3 + 2 * (12 - 14 / 3)))
 
 
+@pytest.mark.parametrize("method", ["po", "po-1989"])
+def test_runs_follow_any_method(ein_ziv_pumps, noon_s, method):
+    plan = make_plan(ein_ziv_pumps, expected_situation(ein_ziv_pumps, noon_s), method)
+    assert plan.feasible
+    assert 59213 < plan.cost < 1.01 * 59213  # the optimum with pumps free to share each step
+
+
+def test_a_station_with_bare_configurations_stays_on_them():
+    points = [{"flow_m3h": 40, "power_kw": 10}, {"flow_m3h": 80, "power_kw": 25}]
+    site = one_tank(
+        {"A": pump(400, 200)},
+        reservoirs={"W": {"min_m3": 0, "max_m3": 900, "initial_m3": 400, "demand_m3h": 20}},
+        stations={"Q": {"from": "V", "to": "W", "configurations": points}},
+    )
+    plan = checked_plan(site)
+    assert plan.feasible
+    assert set(plan.flows_m3h[1].round(6)) <= {0, 40, 80}
+
+
 def test_an_imposed_station_gets_no_runs_and_its_draw_is_supplied():
     site = one_tank(
         {"A": pump()},
