@@ -55,7 +55,7 @@ def plant_conditions(
         if site.plc_of(unit.station) not in lost:
             for signal, problem in unit.problems.items():
                 yield AlarmKind.TAG, str(signal), f"{signal} cannot be read: {problem}"
-        if not unit.available:
+        if unit.tripped:
             yield AlarmKind.UNAVAILABLE, name, f"{name} is unavailable"
         if unit.disobeying:
             yield AlarmKind.NOT_FOLLOWING, name, f"{name} {unit.disobeying}"
@@ -65,7 +65,7 @@ def plant_conditions(
 def _pump_conditions(plant: Estimator) -> Iterator[Condition]:
     for unit in plant.units.values():
         for name, pump in unit.pumps.items():
-            if not pump.available and unit.available:
+            if pump.tripped and not unit.tripped:
                 yield AlarmKind.UNAVAILABLE, f"pump {name}", f"pump {name} is unavailable"
             elif pump.failed_s is not None:
                 yield (

@@ -64,14 +64,14 @@ def planning_facts(plant: Estimator, commander: Commander) -> Facts:
         if level.doubted:
             facts[Reason.SENSOR, name] = f"has a level that {level.problem}"
     for name, unit in plant.units.items():
-        if not unit.available:
+        if unit.tripped:
             facts[Reason.AVAILABILITY, name] = "became unavailable"
         if unit.held_s is not None:
             facts[Reason.NOT_FOLLOWING, name] = unit.disobeying
     for name, pump in plant.pumps.items():
-        if not pump.available:
+        if pump.tripped:
             facts[Reason.AVAILABILITY, f"pump {name}"] = "became unavailable"
-        elif not pump.usable:
+        elif pump.failed_s is not None:
             facts[Reason.NOT_FOLLOWING, f"pump {name}"] = "does not run when told to"
     return facts
 

@@ -22,6 +22,7 @@ class PumpTracker:
         self.known = False
         self.speed = 0.0
         self.available = True
+        self.tripped = False  # unavailable outside any planned outage
         self.failed_s: float | None = None  # when it was found not to run as told
         self.obeying_polls = 0  # for which it has run as told
         self.astray_s: float | None = None  # since when it differs from its command
@@ -52,6 +53,7 @@ class StationTracker:
         self.capacity_m3h = max(station.capacity_m3h)
         self.pumps = {pump: PumpTracker() for pump in station.pumps}
         self.available = True
+        self.tripped = False  # unavailable outside any planned outage
         self.local = False
         self.measured_m3h: float | None = None
         self.flow_m3h: float | None = None  # measured, or else implied by its pumps or its command

@@ -9,6 +9,7 @@ from controller.control.equipment import StationTracker
 from controller.control.intervals import IntervalBuilder
 from controller.control.levels import LevelTracker, Movement
 from controller.control.metering import PeakTracker, power_kw
+from controller.model.grid import in_downtime
 from controller.model.local_time import daily_at
 from controller.model.plan import Plan
 from controller.model.series import HOUR_S, Floats
@@ -63,6 +64,7 @@ class Estimator:
         hours = seconds / HOUR_S
         for unit in self.units.values():
             unit.update(readings, now_s, elapsed_s, seconds)
+        self._note_trips(now_s)
         flows_m3h = np.array([unit.flow_m3h for unit in self.units.values()], dtype=np.float64)
         unknown = np.isnan(flows_m3h)
         inflow_m3h, change_m3 = self._expect(flows_m3h, unknown, now_s - seconds / 2, hours, plan)
@@ -96,6 +98,17 @@ class Estimator:
             np.where(unknown, np.nan, list(powers_kw.values())),
             np.array([pump.state.running for pump in self.pumps.values()], dtype=np.float64),
         )
+
+    def _note_trips(self, now_s: float) -> None:
+        """Equipment in a planned outage is expected back when it ends, so it has not tripped."""
+        for unit in self.units.values():
+            unit.tripped = not unit.available and not in_downtime(self.site, unit.station, now_s)
+            for name, pump in unit.pumps.items():
+                pump.tripped = not (
+                    pump.available
+                    or in_downtime(self.site, unit.station, now_s)
+                    or in_downtime(self.site, unit.station.pumps[name], now_s)
+                )
 
     def _expect(
         self,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller.control.equipment import PumpTracker, StationTracker
 from controller.control.orders import Order, configuration_of, has_run_tags, pump_flow_m3h, stop
 from controller.control.tank_watch import TankWatch
-from controller.model.grid import downtime
+from controller.model.grid import in_downtime
 from controller.model.local_time import daily_at
 from controller.model.series import DAY_S
 from controller.model.site import Site
@@ -30,7 +30,7 @@ class Guard:
             return Verdict(None, "its order is not a number")
         if not unit.available:
             return Verdict(stop(station, f"{unit.name} is unavailable"))
-        if self._out_of_service(station, now_s):
+        if in_downtime(self._site, station, now_s):
             return Verdict(stop(station, f"{unit.name} is in an outage or no-pump window"))
         if danger := self.tanks.danger(station):
             wanted = order.flow_m3h > 0 or any(order.speeds.values())
@@ -41,11 +41,6 @@ class Guard:
         if has_run_tags(station):
             return Verdict(self._within_pump_rules(unit, order, now_s), alarm)
         return Verdict(self._within_flow_limits(unit, order, now_s, seconds), alarm)
-
-    def _out_of_service(self, unit: Station | Pump, now_s: float) -> bool:
-        if not unit.outages and not (isinstance(unit, Station) and unit.no_pump):
-            return False
-        return bool(downtime(self._site, unit, now_s, now_s + 1).values[0])
 
     def _within_flow_limits(
         self, unit: StationTracker, order: Order, now_s: float, seconds: float
@@ -67,7 +62,7 @@ class Guard:
         keep = {}
         for name, pump in station.pumps.items():
             tracker = unit.pumps[name]
-            if not tracker.usable or self._out_of_service(pump, now_s):
+            if not tracker.usable or in_downtime(self._site, pump, now_s):
                 speeds[name] = keep[name] = 0.0
                 continue
             speed = max(order.speeds[name], 0.0)

@@ -51,8 +51,10 @@ class Outlook:
             volumes_m3=plant.volumes_m3,
             demand_m3h=demand_m3h,
             margins_m3=self.margins_m3,
-            unavailable_stations=frozenset(n for n, u in plant.units.items() if not u.available),
-            unavailable_pumps=frozenset(n for n, p in plant.pumps.items() if not p.usable),
+            unavailable_stations=frozenset(n for n, u in plant.units.items() if u.tripped),
+            unavailable_pumps=frozenset(
+                n for n, p in plant.pumps.items() if p.tripped or p.failed_s is not None
+            ),
             pumps={name: pump.state for name, pump in plant.pumps.items()},
             peaks_kw=plant.peaks.peaks_kw,
             previous=previous,

@@ -46,6 +46,14 @@ def downtime(site: Site, unit: Station | Pump, start_s: float, end_s: float) -> 
     return Series(np.append(edges_s[changes], end_s), down[changes].astype(float))
 
 
+def in_downtime(site: Site, unit: Station | Pump, now_s: float) -> bool:
+    return _has_downtime(unit) and bool(downtime(site, unit, now_s, now_s + 1).values[0])
+
+
+def _has_downtime(unit: Station | Pump) -> bool:
+    return bool(unit.outages or (isinstance(unit, Station) and unit.no_pump))
+
+
 def step_times(
     site: Site, now_s: float, prices: Mapping[str, Series], rolling: bool
 ) -> tuple[Floats, int]:
@@ -73,7 +81,7 @@ def step_times(
     for station in site.stations.values():
         units: list[Station | Pump] = [station, *station.pumps.values()]
         for unit in units:
-            if unit.outages or (unit is station and station.no_pump):
+            if _has_downtime(unit):
                 edges.append(downtime(site, unit, now_s, last_s).edges_s)
     times_s = np.unique(np.concatenate(edges))
     return times_s, int(np.searchsorted(times_s, end_s))

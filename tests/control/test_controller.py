@@ -6,7 +6,9 @@ import pytest
 from controller.control.controller import Controller
 from controller.model.series import DAY_S
 from controller.model.signals import Signal
+from controller.model.station import Outage
 from controller.planners import solve
+from simulators.events import parse_event
 from tests.control.rig import NOON_S, Rig, site_of
 
 ALL = {f"P{number}" for number in range(1, 8)}
@@ -45,6 +47,17 @@ def test_a_trip_is_stopped_at_the_first_poll_and_planned_around_by_the_second():
     assert rig.poll().writes.values[Signal("setpoint", "P3")] == 0
     assert rig.controller.planning.record.detail == "P3 became unavailable"
     assert rig.poll().writes.values[Signal("setpoint", "P1")] < before_m3h
+
+
+def test_a_planned_outage_is_no_trip_until_it_overruns():
+    site = site_of(poll_s=60)
+    outage = Outage.model_validate({"from": "2026-01-16T01:10", "to": "2026-01-16T01:30"})
+    stations = site.stations | {"P3": site.stations["P3"].model_copy(update={"outages": (outage,)})}
+    rig = Rig(
+        site.model_copy(update={"stations": stations}), events=[parse_event("trip P3 at 20m")]
+    )
+    assert rig.until(lambda: rig.alarms) == 31 * 60
+    assert rig.reason == "availability"
 
 
 def test_a_surge_is_planned_for_once_it_has_lasted():
