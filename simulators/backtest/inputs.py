@@ -1,5 +1,6 @@
 """From a site and the backtest's options to a scenario."""
 
+import contextlib
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -48,6 +49,9 @@ def build_scenario(site: Site, request: Request) -> Scenario:
     site, market = _market(_with_replans(site, request.replan_minutes, notes), request, notes)
     demand, zone = _demand(site, request)
     fixed = [*market.values(), *(() if request.demand_from else demand.values())]
+    first_s, last_s = recorded.common_span_s(fixed) or (0, 1)
+    if last_s <= first_s and not request.demand_file:
+        fixed = [*market.values()][:1]  # the site's own files are of different times
     start_s, end_s = _period_s(site, request, fixed)
     if request.demand_from:
         first_day = local_datetime(start_s, site.tz).date()
@@ -68,7 +72,7 @@ def build_scenario(site: Site, request: Request) -> Scenario:
     notes[:0] = _demand_notes(site, {name: demand[name] for name in replayed}, start_s, end_s)
     if noise:
         notes.insert(1, f"Each hour's demand has {100 * noise:g}% noise (seed {request.seed}).")
-    notes += _price_notes(site, market, start_s, end_s)
+    notes += _price_notes(site, market, start_s, end_s) + _model_notes(site, start_s)
     return Scenario(
         site, start_s, end_s, request.seed, noise, request.sensor_noise, demand, market, (*notes,)
     )
@@ -186,3 +190,13 @@ def _price_notes(site: Site, market: dict[str, Series], start_s: float, end_s: f
                 "billed at an estimate. Give the period's prices with --prices."
             )
     return notes
+
+
+def _model_notes(site: Site, start_s: float) -> list[str]:
+    if site.hydraulics is None:
+        return []
+    from simulators.epanet_physics import EpanetPhysics  # EPANET loads only where it is used
+
+    with contextlib.closing(EpanetPhysics(site, start_s)) as model:
+        own = '"Level control" is the EPANET model\'s own controls, rules and pump patterns.'
+        return [own] if model.has_own_controls else []

@@ -16,7 +16,7 @@ _METHOD = (
     "only its sensors, the demand before the start, and prices as they are published.",
     "Corrected cost adds what it would cost, at the period's mean prices, to bring each reservoir "
     "back to its starting volume. Reserve is the volume above a reservoir's minimum.",
-    "Level control here starts and stops pumps at fixed levels. Yours may do better or worse.",
+    "The baselines are simulated too. Your present control may do better or worse than they do.",
 )
 
 

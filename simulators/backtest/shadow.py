@@ -5,8 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.control.equipment import StationTracker
-from controller.control.metering import power_kw
 from controller.model.series import Floats
 from controller.model.site import Site
 from simulators.mass_balance import MassBalance
@@ -22,16 +20,11 @@ class _Driven:
     """Physics that takes its demand from outside, and adds up flow and power."""
 
     def __init__(self, site: Site, start_s: float) -> None:
-        self._zone = site.tz
         self._inner: Physics
-        self._trackers = {}
         if site.hydraulics:
             from simulators.epanet_physics import EpanetPhysics
 
             self._inner = EpanetPhysics(site, start_s)
-            self._trackers = {
-                n: StationTracker(n, s, site.control) for n, s in site.stations.items()
-            }
         else:
             self._inner = MassBalance(site)
         self._stations = list(site.stations)
@@ -50,22 +43,14 @@ class _Driven:
     ) -> Outcome:
         outcome = self._inner.step(now_s, seconds, drive, self.demand_m3h, usual_m3h)
         self.volumes_m3 = self._inner.volumes_m3
-        powers_kw = outcome.power_kw | self._as_the_daemon_estimates(outcome, now_s)
-        rates = [[table[n] for n in self._stations] for table in (outcome.flows_m3h, powers_kw)]
+        tables = (outcome.flows_m3h, outcome.power_kw)
+        rates = [[table[n] for n in self._stations] for table in tables]
         self.sums += np.multiply(rates, seconds)
         return outcome
 
     def close(self) -> None:
         if close := getattr(self._inner, "close", None):
             close()
-
-    def _as_the_daemon_estimates(self, outcome: Outcome, now_s: float) -> dict[str, float]:
-        """EPANET knows the power better than the daemon, and the difference is no saving."""
-        for name, unit in self._trackers.items():
-            unit.flow_m3h = outcome.flows_m3h[name]
-            for pump_name, pump in unit.pumps.items():
-                pump.speed = outcome.speeds[pump_name]
-        return {name: power_kw(unit, self._zone, now_s) for name, unit in self._trackers.items()}
 
 
 class Shadow:

@@ -96,3 +96,13 @@ def test_records_of_different_years_are_refused(tmp_path):
     prices = table(tmp_path / "p.csv", "EUR/MWh", [1] * 48)
     with pytest.raises(InputError, match=r"share no time.*--demand-from"):
         build_scenario(tank(), Request(NOW_S, demand_file=demand, price_file=prices))
+
+
+def test_a_sites_old_history_does_not_stand_in_the_way_of_its_prices(tmp_path):
+    table(tmp_path / "d.csv", "Flow (m3/h)", [70] * 48, datetime(2022, 1, 1, tzinfo=UTC))
+    table(tmp_path / "prices.csv", "Price (EUR/MWh)", [80] * 48)
+    text = tank_text(tariff=MARKET).replace("min_m3", 'history.file = "d.csv", min_m3')
+    (tmp_path / "site.toml").write_text(text, encoding="utf-8")
+    case = build_scenario(load_site(tmp_path / "site.toml"), Request(NOW_S))
+    assert (case.start_s, case.days) == (MONDAY_S, 2)
+    assert case.notes[0] == "Demand follows the site file's patterns."
