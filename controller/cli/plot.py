@@ -109,21 +109,20 @@ def _draw_prices(axes: "Axes", site: Site, plan: Plan) -> None:
         s.tariff: row for row, s in enumerate(site.stations.values()) if s.tariff in site.tariffs
     }
     days = plan.times_s / DAY_S
-    colour = INK if len(rows) == 1 else None
     lines = [
-        axes.stairs(plan.prices_per_kwh[r], days, baseline=None, color=colour)
-        for r in rows.values()
+        axes.stairs(plan.prices_per_kwh[row], days, baseline=None, color=f"C{n}" if n else INK)
+        for n, row in enumerate(rows.values())
     ]
     if 1 < len(rows) <= MOST_TARIFFS_NAMED:
         names = [_short(name) for name in rows]
         axes.legend(lines, names, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False)
     axes.axhline(0, color="#999999", linewidth=0.5)
-    axes.set_title(f"Price per kWh {site.currency}".strip(), loc="left")
+    axes.set_title(f"Price{site.currency and ' in '}{site.currency} per kWh", loc="left")
 
 
 def _draw_volume(axes: "Axes", plan: Plan, row: int) -> None:
     path, days, name = plan.trace or plan, plan.times_s / DAY_S, plan.reservoirs[row]
-    axes.fill_between(days, plan.min_m3[row], plan.max_m3[row], color=BAND)
+    axes.fill_between(days, plan.min_m3[row], plan.max_m3[row], color=BAND, zorder=0)
     axes.plot(days, plan.min_m3[row], days, plan.max_m3[row], color="#888888", ls="--", lw=0.7)
     axes.plot(path.times_s / DAY_S, path.volumes_m3[row], color=WATER)
     for violation in plan.violations:
@@ -190,7 +189,7 @@ def _draw_rows(axes: "Axes", names: list[str], outlines: list[tuple[Floats, Floa
         [(left, r - 0.4), (right, r - 0.4), (right, r + 0.4), (left, r + 0.4)]
         for r in range(len(names))
     ]
-    axes.add_collection(PolyCollection(bands, facecolors=BAND), autolim=False)
+    axes.add_collection(PolyCollection(bands, facecolors=BAND, zorder=0), autolim=False)
     axes.add_collection(PolyCollection(shapes, facecolors=WATER, zorder=2), autolim=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
     named = range(0, len(names), len(names) // MOST_NAMED_ROWS + 1)

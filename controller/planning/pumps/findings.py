@@ -43,7 +43,12 @@ def _binding_rules(plan: Plan, task: Task, outcome: Outcome, found: Violation) -
     fills, room_m3 = task.incidence[row] > 0, (task.max_m3[row] - task.min_m3[row]).max()
     time_s, causes = min(found.start_s + 1, task.times_s[-1] - 1), []
     for unit, spans in zip(task.units, outcome.schedule.spans, strict=True):
-        if not fills[unit.station] or unit.rules.in_service_until_s(time_s) == time_s:
+        if not fills[unit.station]:
+            continue
+        if unit.rules.in_service_until_s(time_s) == time_s:
+            before_s = [off - on for on, off in unit.rules.service if off <= time_s]
+            if before_s and before_s[-1] < unit.rules.min_run_s:
+                causes.append(f"A minimum run of {unit.name} does not fit in before its outage")
             continue
         rules = unit.rules.after(spans, time_s)
         if rules.running != (found.kind == "over"):

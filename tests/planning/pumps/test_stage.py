@@ -237,6 +237,17 @@ def test_without_a_start_in_hand_the_plan_says_why_the_tank_runs_short():
     assert "A has no start to spare" in short.text
 
 
+@pytest.mark.parametrize(
+    ("minutes", "words"), [(90, "does not fit in before its outage"), (1000, "more than V holds")]
+)
+def test_a_minimum_run_that_cannot_be_made_is_named(minutes, words):
+    outages = [{"from": "2026-01-15T01:00", "to": "2026-01-15T04:00"}] * (minutes == 90)
+    site = one_tank({"A": pump(min_run_minutes=minutes, outages=outages)}, tank={"initial_m3": 200})
+    plan = make_plan(site, situation_of(site, urgent=True))
+    assert (plan.feasible, plan.violations[0].kind) == (False, "short")
+    assert words in plan.violations[0].text
+
+
 def test_no_pump_draws_from_an_empty_reservoir():
     site = one_tank(
         {"A": pump()},
