@@ -65,7 +65,9 @@ def _show(imported: "Imported") -> None:
     from controller.hydraulics.draft import clock
 
     draft = imported.draft
-    table = Table("Station", "Pumps", box=None, pad_edge=False)
+    table = Table(box=None, pad_edge=False)
+    for heading in ("Station", "Pumps"):
+        table.add_column(heading, overflow="fold")
     for heading in ("m³/h", "error", "kW", "error"):
         table.add_column(heading, justify="right")
     station_of = {pump: name for name, station in draft.stations.items() for pump in station.pumps}

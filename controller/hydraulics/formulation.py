@@ -6,7 +6,7 @@ from controller.hydraulics.gauges import Gauge, gauges_of, peak_charges, restric
 from controller.hydraulics.network import Network
 from controller.hydraulics.pump_rules import pump_rules
 from controller.hydraulics.simulator import Columns
-from controller.hydraulics.staging import Timeline, timeline
+from controller.hydraulics.staging import Timeline, timeline, zone_rows
 from controller.hydraulics.task import Limits, Task
 from controller.model.fields import LARGEST_NUMBER
 from controller.model.local_time import clock_edges, daily_steps
@@ -16,7 +16,7 @@ from controller.model.situation import Situation
 
 # A plan keeps this far inside its limits, so that another engine's rounding cannot break them.
 LEVEL_ALLOWANCE_M = 0.011
-ENDING_ALLOWANCE_M = 0.001
+ENDING_ALLOWANCE_M, JUMPY_ENDING_ALLOWANCE_M = 0.001, 0.005
 ENDING_ROOM = 0.03  # of its range: how far inside its margins a rolling plan ends
 FIRST_MARKS_S = (600, 1800)  # a level that starts outside its limits is hurried back
 BLOCK_S = 3 * 3600
@@ -179,6 +179,14 @@ def _volume_limits(
     return limits, floor_m3[-1], ceiling_m3[-1]
 
 
+def ending_allowances_m(site: Site) -> Floats:
+    """A full tank's inlet opens and shuts at every step, which makes its neighbours' levels jump."""
+    may_fill = site.hydraulics.may_fill if site.hydraulics else ()
+    jumpy = [row for name in may_fill for row in zone_rows(site)[name]]
+    rows = np.arange(len(site.reservoirs))
+    return np.where(np.isin(rows, jumpy), JUMPY_ENDING_ALLOWANCE_M, ENDING_ALLOWANCE_M)
+
+
 def _final_m3(
     site: Site, situation: Situation, low_m3: Floats, high_m3: Floats, areas_m2: Floats
 ) -> Floats:
@@ -191,5 +199,5 @@ def _final_m3(
     if site.horizon.ending == "full":
         return high_m3 - room_m3
     wanted_m3 = np.array([r.initial_m3 if r.final_m3 is None else r.final_m3 for r in reservoirs])
-    wanted_m3 = wanted_m3 + ENDING_ALLOWANCE_M * areas_m2
+    wanted_m3 = wanted_m3 + ending_allowances_m(site) * areas_m2
     return np.minimum(np.maximum(wanted_m3, low_m3), high_m3 - room_m3)

@@ -81,6 +81,11 @@ def _limits(draft: Draft) -> Iterator[str]:
             f"Tank {name} fills by gravity whatever the pumps do, so no schedule can keep it from "
             "being full. It is listed in hydraulics.may_fill, and being full breaks no limit."
         )
+    if found.filled:
+        yield (
+            f"The model's own controls let {_some(found.filled)} get full, which plans avoid. "
+            "If a tank shuts its own inlet, you may list it in hydraulics.may_fill."
+        )
     if guarded := [n for n in found.guarded_nodes if n not in draft.options.min_pressure_m]:
         yield (
             f"Some sets of pumps would leave consumers at {_some(guarded)} without pressure, so "

@@ -100,7 +100,7 @@ class Prover:
     def _trace(self, schedule: Schedule, replay: Replay) -> Trace:
         switches_s = [time_s for runs in schedule for run in runs for time_s in run[:2]]
         kept = np.isin(replay.times_s, [*self.edges_s, *switches_s])
-        kept |= replay.times_s % TRACE_STEP_S == 0
+        kept[1:] |= np.diff(replay.times_s // TRACE_STEP_S) > 0
         times_s = self.task.line.origin_s + replay.times_s
         kept &= times_s > self.situation.now_s
         kept[0], times_s[0] = True, self.situation.now_s

@@ -108,8 +108,8 @@ def _longest_step_s(tuner: Tuner, schedule: Schedule) -> int:
     ranges_m3 = np.array([tank.range_m3 for tank in simulator.tanks])
     for step_s in STEPS_S:
         coarse = simulator.replay(schedule, step_s)
-        rows = np.searchsorted(fine.times_s, coarse.times_s)
-        errors = np.abs(coarse.volumes_m3 - fine.volumes_m3[rows]) / ranges_m3
+        fine_m3 = [np.interp(coarse.times_s, fine.times_s, tank) for tank in fine.volumes_m3.T]
+        errors = np.abs(coarse.volumes_m3 - np.transpose(fine_m3)) / ranges_m3
         if errors[:, bounded].max(initial=0) <= STEP_ERROR:
             break
     return step_s

@@ -122,7 +122,7 @@ class Simulator:
             for index, setting in changes.get(now_s, {}).items():
                 en.setlinkvalue(project, index, en.SETTING, setting)
             while now_s < until_s:
-                if (wanted_s := min(step_s - now_s % step_s, until_s - now_s)) != set_s:
+                if (wanted_s := min(step_s, until_s - now_s)) != set_s:
                     en.settimeparam(project, en.HYDSTEP, set_s := wanted_s)
                 solve(project)
                 times_s.append(now_s)

@@ -39,6 +39,7 @@ class Survey:
     slowest_kw: dict[str, float]  # each variable pump's power at its least speed
     demand_m3h: dict[str, Floats]  # each tank's share of its zone's net outflow, from 00:00
     may_fill: tuple[str, ...]
+    filled: tuple[str, ...]  # other tanks that get full under the model's own controls
     guarded_nodes: tuple[str, ...]  # consumers that a bad schedule would leave without pressure
     dry_nodes: tuple[str, ...]  # consumers without pressure under the model's own controls
 
@@ -100,6 +101,13 @@ def survey(
         slowest_kw=slowest_kw,
         demand_m3h=_net_outflows(network, layout, columns, own),
         may_fill=may_fill,
+        filled=tuple(
+            name
+            for (name, tank), most_m3 in zip(
+                network.tanks.items(), own.volumes_m3.max(axis=0), strict=True
+            )
+            if most_m3 > tank.volumes_m3[-1] and name not in may_fill
+        ),
         guarded_nodes=tuple(guarded.values()),
         dry_nodes=tuple(consumers[i] for i in np.flatnonzero(own_lowest_m < 0)),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.hydraulics.formulation import ENDING_ALLOWANCE_M, site_limits_m3
+from controller.hydraulics.formulation import ending_allowances_m, site_limits_m3
 from controller.hydraulics.gauges import Gauge
 from controller.hydraulics.network import Network
 from controller.hydraulics.simulator import Replay
@@ -19,6 +19,7 @@ from controller.model.site import Site
 from controller.model.situation import Situation
 
 BRIM_M = 0.0025  # a level this close to the model's limit counts as full or empty
+SEEPAGE_M = 1e-5  # EPANET's closed links are not quite tight
 ROUNDING = 1e-6
 GAUGE_WORDS = {
     "pressure": ("Pressure at {}", "m"),
@@ -147,11 +148,11 @@ class Judge:
         if self.situation.rolling:
             return
         end_s, last = self.task.line.origin_s + replay.times_s[-1], len(replay.times_s) - 2
+        allowances_m = ending_allowances_m(self.site)
         for row, name in enumerate(self.site.reservoirs):
-            least_m3 = (
-                self.task.final_m3[row] - ENDING_ALLOWANCE_M * self.network.tanks[name].area_m2
-            )
-            if (short_m3 := float(least_m3 - replay.volumes_m3[-1, row])) > ROUNDING:
+            area_m2 = self.network.tanks[name].area_m2
+            least_m3 = self.task.final_m3[row] - allowances_m[row] * area_m2
+            if (short_m3 := float(least_m3 - replay.volumes_m3[-1, row])) > SEEPAGE_M * area_m2:
                 text = f"{name} ends {short_m3:,.1f} m³ below {least_m3:,.0f} m³."
                 text += self._supply(name, replay, last)
                 yield Violation("ending", name, end_s, end_s, short_m3, text)

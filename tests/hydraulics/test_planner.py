@@ -75,8 +75,9 @@ def test_the_seed_and_the_evaluations_fix_the_plan(hillside):
         ([("12 am", "6:30 am\n Pattern Start 3:00"), added("ENERGY", " Pump Upper Price 3")], 6.5),
         ([added("CONTROLS", "LINK 6 CLOSED AT TIME 5", "LINK 6 OPEN AT CLOCKTIME 8 PM")], 0),
         ([("Lift   HEAD Lift", "Lift HEAD Lift PATTERN Off"), added("PATTERNS", " Off 0")], 0),
+        ([("HEAD Lift", "POWER 6"), ("Works  HEAD Main", "Works POWER 30")], 0),
     ],
-    ids=["clock and prices", "timers on a pipe", "pump pattern"],
+    ids=["clock and prices", "timers on a pipe", "pump pattern", "constant power"],
 )
 def test_other_models_are_clean(tmp_path, edits, hour):
     site = site_of(written(tmp_path, *edits), evaluations=60)
