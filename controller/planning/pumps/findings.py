@@ -55,7 +55,7 @@ def _binding_rules(plan: Plan, task: Task, outcome: Outcome, found: Violation) -
             continue
         if time_s < rules.free_from_s:
             causes.append(f"{unit.name} is in its minimum {'run' if rules.running else 'rest'}")
-        elif not rules.running and _least_run_m3(task, unit) > room_m3:
+        elif not rules.running and _least_rise_m3(task, unit, row) > room_m3:
             causes.append(f"A minimum run of {unit.name} is more than {found.element} holds")
         elif rules.max_starts is not None:
             near = sum(abs(on_s - time_s) < rules.day_s for on_s in unit.rules.starts_s(spans))
@@ -64,9 +64,12 @@ def _binding_rules(plan: Plan, task: Task, outcome: Outcome, found: Violation) -
     return "".join(f" {cause}." for cause in causes)
 
 
-def _least_run_m3(task: Task, unit: Unit) -> float:
+def _least_rise_m3(task: Task, unit: Unit, row: int) -> float:
+    """What a minimum run adds to its reservoir, even when the most is drawn from it."""
     pumps = task.banks[unit.station].pumps
-    return float((pumps.full_m3h * pumps.min_speed)[unit.place] * unit.rules.min_run_s / HOUR_S)
+    drawn_m3h = task.demand_m3h[row] + task.max_m3h[task.incidence[row] < 0].sum(axis=0)
+    net_m3h = (pumps.full_m3h * pumps.min_speed)[unit.place] - drawn_m3h.max()
+    return float(net_m3h * unit.rules.min_run_s / HOUR_S)
 
 
 def _endings(site: Site, situation: Situation, task: Task, outcome: Outcome) -> Iterator[Violation]:

@@ -238,7 +238,7 @@ def test_without_a_start_in_hand_the_plan_says_why_the_tank_runs_short():
 
 
 @pytest.mark.parametrize(
-    ("minutes", "words"), [(90, "does not fit in before its outage"), (1000, "more than V holds")]
+    ("minutes", "words"), [(90, "does not fit in before its outage"), (1300, "more than V holds")]
 )
 def test_a_minimum_run_that_cannot_be_made_is_named(minutes, words):
     outages = [{"from": "2026-01-15T01:00", "to": "2026-01-15T04:00"}] * (minutes == 90)
