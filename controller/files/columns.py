@@ -37,7 +37,9 @@ def listed(names: Sequence[str]) -> str:
 
 def holds_numbers(table: Table, column: int) -> bool:
     sample = table.sample(column)
-    return any(map(is_number, sample)) and all(is_number(c) or is_text(c) for c in sample)
+    numbers = sum(map(is_number, sample))
+    # A few malformed cells leave it a column of numbers, so that reading it names their lines.
+    return numbers > sum(not is_number(cell) and not is_text(cell) for cell in sample)
 
 
 def find_column(

@@ -24,7 +24,7 @@ SectionType = TypeVar("SectionType", bound=BaseModel)
 def site_faults(document: Document, context: dict[str, Any]) -> list[Fault]:
     if too_large := list(_size(document)):
         return too_large
-    checks = (_links, _plcs, _meters, _pump_names, _shared_tags, _outages)
+    checks = (_links, _zones, _plcs, _meters, _pump_names, _shared_tags, _outages)
     faults = [fault for check in checks for fault in check(document)]
     for name, table in _tables(document, "tariffs").items():
         if tariff := _valid(Tariff, table, context):
@@ -90,6 +90,15 @@ def _links(document: Document) -> Iterator[Fault]:
             yield from _unknown((*key, "tariff"), station["tariff"], "tariff", tariffs)
         elif "default" not in tariffs and {"power_kw", "pumps", "configurations"} & station.keys():
             yield Fault(key, "names no tariff, and there is no [tariffs.default]")
+
+
+def _zones(document: Document) -> Iterator[Fault]:
+    for name, reservoir in _tables(document, "reservoirs").items():
+        if "zone" in reservoir and "hydraulics" not in document:
+            cause = (
+                "needs [hydraulics]; without a model, make tanks that float together one reservoir"
+            )
+            yield Fault(("reservoirs", name, "zone"), cause)
 
 
 def _plcs(document: Document) -> Iterator[Fault]:

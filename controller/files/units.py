@@ -24,7 +24,11 @@ _CENT_WORDS = r"(?:cents?|pence|[øö]re|ct(?=\)))"
 _CENTS_PER_KWH = rf"{_CENTS}{_PER}kwh|{_CENT_WORDS}\b[^|]*kwh|kwh[^|]*\b{_CENT_WORDS}"
 PRICE = Quantity(
     {"per-MWh": 0.001, "per-kWh": 1.0, "cents-per-kWh": 0.01},
-    {"per-MWh": "mwh", "cents-per-kWh": _CENTS_PER_KWH, "per-kWh": "kwh"},
+    {
+        "per-MWh": "m ?wh",
+        "cents-per-kWh": _CENTS_PER_KWH.replace("kwh", "k ?wh"),
+        "per-kWh": "k ?wh",
+    },
     r"price|preis|prix|prezzo|precio|pri[js]+|hinta|cena|(/|per.)[km]wh",
 )
 FLOW = Quantity(
@@ -44,7 +48,7 @@ FLOW = Quantity(
 )
 POWER = Quantity(
     {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": 0.7456999},
-    {"kW": "kw|kilowatts?", "W": "w|watts?", "MW": "mw", "hp": "hp"},
+    {"kW": "k ?w|kilo ?watts?", "W": "w|watts?", "MW": "m ?w|mega ?watts?", "hp": "hp"},
     r"power|leistung|puissance|potenza|potencia|(?<![a-z])(kw|mw|hp)(?![a-z])",
 )
 

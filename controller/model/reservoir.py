@@ -42,7 +42,7 @@ class Reservoir(Section):
     volume_table: tuple[tuple[Number, NotNegative], ...] | None = None
     """Pairs of [level in m, volume in m³], rising, in place of `area_m2`."""
     zone: str | None = None
-    """Reservoirs that name the same zone exchange water freely, so they share a mass balance."""
+    """With `[hydraulics]`: tanks that name the same zone share one mass balance."""
     plc: str | None = None
     """The PLC that holds its tags, where there are several."""
     level_tag: LevelTag | None = None

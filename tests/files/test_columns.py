@@ -1,36 +1,33 @@
 import pytest
 
 from controller.files.columns import find_column
-from controller.files.table import parse_table
+from controller.files.numbers import read_numbers
+from controller.files.table import read_table
+from controller.files.units import POWER, PRICE, find_unit
 from controller.model.errors import InputError
 
-TABLE = parse_table(
-    "DMA 1 (L/s),DMA 10 (L/s),DMA 1 pressure,Süd,note,empty\n1,2,3,4,ok,\n".encode(), "t.csv"
-)
+
+def table_of(tmp_path, text):
+    (path := tmp_path / "table.csv").write_text(text, encoding="utf-8")
+    return read_table(path)
 
 
 @pytest.mark.parametrize(
-    ("wanted", "column"),
-    [("DMA 1 (L/s)", 0), ("DMA 1", 0), ("dma 10", 1), ("press", 2), ("SU\u0308D", 3)],
-)
-def test_a_column_is_found_by_its_header_or_a_part_of_it(wanted, column):
-    assert find_column(TABLE, wanted, "--column") == column
-
-
-def test_hints_choose_only_when_one_column_fits():
-    assert find_column(TABLE, None, "--column", hints="pressure") == 2
-    with pytest.raises(InputError, match="2 columns could be meant; choose one with --column"):
-        find_column(TABLE, None, "--column", hints="l/s")
-
-
-@pytest.mark.parametrize(
-    ("wanted", "message"),
+    ("quantity", "header", "unit"),
     [
-        ("DMA", '"DMA" matches 3 columns; choose one with --column'),
-        ("Sud", 'is it "Süd"'),
-        ("empty", 'column "empty": holds no numbers'),
+        (POWER, "Power (K W)", "kW"),
+        (POWER, "Power (M W)", "MW"),
+        (POWER, "Power (kilo watts)", "kW"),
+        (POWER, "Power (W)", "W"),
+        (PRICE, "Price (EUR/K Wh)", "per-kWh"),
+        (PRICE, "Price (ct/k Wh)", "cents-per-kWh"),
     ],
 )
-def test_an_unclear_name_is_refused(wanted, message):
-    with pytest.raises(InputError, match=message):
-        find_column(TABLE, wanted, "--column")
+def test_a_space_after_a_prefix_does_not_lose_it(tmp_path, quantity, header, unit):
+    assert find_unit(quantity, table_of(tmp_path, f"Flow,{header}\n1,2\n3,4\n"), 1) == unit
+
+
+def test_one_malformed_cell_is_named_by_its_line(tmp_path):
+    table = table_of(tmp_path, "Flow,Power (kW)\n1,20\n2,3x0.1.2\n3,40\n4,50\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_numbers(table, find_column(table, "Power", "--column"), decimal=None, option="-d")

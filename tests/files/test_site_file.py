@@ -51,6 +51,7 @@ def test_every_mistake_is_told_at_once_in_the_order_of_the_file():
         ("area_m2 = 240", "area_m2 = nan", "area_m2: must be"),
         ("area_m2 = 240", "area_m2 = true", "must be a number, not True"),
         ("area_m2 = 240", "", "level_tag needs area_m2 or volume_table"),
+        ("area_m2 = 240", 'area_m2 = 240\nzone = "A"', "zone: needs [hydraulics]"),
         ("demand_m3h = 100", "demand_m3h = []", "needs 1 to 1440 values"),
         ('to = "16:00"', 'to = "15:00"', "no band covers 15:00"),
         ('to = "16:00"', 'to = "17:00"', "bands 1 and 2 overlap at 16:00"),
