@@ -11,7 +11,7 @@ import numpy as np
 from controller.files.site_data import load_histories, load_published
 from controller.model.errors import InputError, Mistake
 from controller.model.local_time import iso, local_datetime
-from controller.model.series import DAY_S, Series
+from controller.model.series import DAY_S, HOUR_S, Series
 from controller.model.site import Site
 from simulators.backtest import recorded
 from simulators.backtest.comparison import foresight_kind
@@ -133,7 +133,7 @@ def _period_s(site: Site, request: Request, records: list[Series]) -> tuple[floa
     if end_s <= first_s:
         end_s = last_s
     if request.days is None:
-        days = min(days, max((end_s - first_s + 3600) // DAY_S, 1))
+        days = min(days, max((end_s - first_s + HOUR_S) // DAY_S, 1))
     start_s = recorded.days_later_s(end_s, -np.ceil(days), zone)
     return start_s, recorded.days_later_s(start_s, days, zone)
 
@@ -185,9 +185,10 @@ def _price_notes(site: Site, market: dict[str, Series], start_s: float, end_s: f
             continue
         known = recorded.known_share(market[name], start_s, end_s) if name in market else 0.0
         if known < 1 - 1e-9:
+            hours = (end_s - start_s) / HOUR_S
             notes.append(
-                f"Tariff {name} has no recorded price for {1 - known:.1%} of the time, which is "
-                "billed at an estimate. Give the period's prices with --prices."
+                f"Tariff {name} has no recorded price for {(1 - known) * hours:,.5g} of "
+                f"{hours:,.5g} hours, which are billed at an estimate; see --prices."
             )
     return notes
 

@@ -52,7 +52,7 @@ def test_a_price_file_replaces_fixed_prices_and_says_what_it_lacks(tmp_path):
     case = build_scenario(tank(), Request(NOW_S, MONDAY_S, 2, price_file=file))
     assert case.prices["default"].at(MONDAY_S + 12 * HOUR_S) == pytest.approx(-0.02)
     assert "replace the site's" in case.notes[-2]
-    assert "no recorded price for 50.0%" in case.notes[-1]
+    assert "no recorded price for 24 of 48 hours" in case.notes[-1]
 
 
 def test_demand_of_other_days_is_moved_and_scaled_to_the_sites_mean(tmp_path):
