@@ -17,6 +17,7 @@ from controller.model.site import Site
 from controller.model.status import Snapshot
 from controller.service.clock import PacedClock
 from controller.service.daemon import Daemon
+from controller.service.logs import configure_logs
 from controller.service.setup import Setup
 from simulators.closed_loop import ClosedLoop, with_poll
 from simulators.plant import Plant
@@ -24,7 +25,7 @@ from simulators.server import PlantServer
 
 POLL_S = 60
 DEMAND_NOISE = 0.05
-SPEED = 1200
+SPEED = 400  # faster, and the timer would ask for plans while the clock waits for the last
 
 
 class Tally:
@@ -66,6 +67,7 @@ def in_process(site: Site, tally: Tally, end_s: float) -> None:
 
 async def over_opcua(site: Site, tally: Tally, end_s: float, state: Path) -> None:
     """The real daemon. The clock waits for each poll and each plan."""
+    configure_logs(level="warning")
     clock = PacedClock(tally.plant.start_s, SPEED)
     daemon = Daemon(lambda: Setup(site, {}), state, clock)
 

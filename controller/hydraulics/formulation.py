@@ -20,7 +20,8 @@ ENDING_ALLOWANCE_M, JUMPY_ENDING_ALLOWANCE_M = 0.001, 0.005
 ENDING_ROOM = 0.03  # of its range: how far inside its margins a rolling plan ends
 FIRST_MARKS_S = (600, 1800)  # a level that starts outside its limits is hurried back
 BLOCK_S = 3 * 3600
-LIMIT_OVER_MARGIN = 10
+LIMIT_OVER_MARGIN, LIMIT_OVER_ENDING = 10, 2
+SMALL_TANK_POWER = 0.2  # where a miss cannot be avoided, it falls on the larger tank
 
 
 def plan_timeline(site: Site, situation: Situation, network: Network) -> Timeline:
@@ -59,11 +60,13 @@ def build_task(
     per_m3 = _water_value(site, rates, columns)
     areas_m2 = np.array([network.tanks[name].area_m2 for name in site.reservoirs])
     gauges = gauges_of(site, columns, times_s, per_m3, float(areas_m2.sum()))
-    volume_limits, low_m3, high_m3 = _volume_limits(site, situation, network, times_s, per_m3)
+    ranges_m3 = np.array([network.tanks[name].range_m3 for name in site.reservoirs])
+    weights = per_m3 * (ranges_m3.max() / ranges_m3) ** SMALL_TANK_POWER
+    volume_limits, low_m3, high_m3 = _volume_limits(site, situation, network, times_s, weights)
     final_m3 = _final_m3(site, situation, low_m3, high_m3, areas_m2)
     if len(refills_s):
         due_m3 = np.where(np.isin(marks_s[1:], refills_s)[:, None], final_m3, -LARGEST_NUMBER)
-        volume_limits = volume_limits.with_floor(due_m3, per_m3)
+        volume_limits = volume_limits.with_floor(due_m3, weights)
     free_ending = site.horizon.ending == "salvage"
     salvage = [(r.salvage_per_m3 or 0.0) * free_ending for r in site.reservoirs.values()]
     starts_s = marks_s[:-1]
@@ -85,7 +88,7 @@ def build_task(
         combinations=combinations,
         peaks=peak_charges(site, situation, line),
         final_m3=final_m3,
-        final_per_m3=per_m3,
+        final_per_m3=weights,
         salvage_per_m3=np.array(salvage),
         forbidden_per_hour=LIMIT_OVER_MARGIN
         * per_m3
@@ -153,7 +156,7 @@ def site_limits_m3(site: Site, times_s: Floats) -> tuple[Floats, Floats]:
 
 
 def _volume_limits(
-    site: Site, situation: Situation, network: Network, times_s: Floats, per_m3: float
+    site: Site, situation: Situation, network: Network, times_s: Floats, per_m3: Floats
 ) -> tuple[Limits, Floats, Floats]:
     """The limits and the margins inside them; then the narrowest of both at the end."""
     assert site.hydraulics
@@ -162,7 +165,7 @@ def _volume_limits(
     inner_low_m3 = [t.volume_m3(t.min_level_m + LEVEL_ALLOWANCE_M) for t in tanks]
     inner_high_m3 = [t.volume_m3(t.max_level_m - LEVEL_ALLOWANCE_M) for t in tanks]
     allowances_m3 = np.array([LEVEL_ALLOWANCE_M * tank.area_m2 for tank in tanks])
-    tiers = [(allowances_m3, per_m3)]
+    tiers = [(allowances_m3, LIMIT_OVER_ENDING * per_m3)]
     if situation.margins_m3.any():
         margins_m3 = np.maximum(situation.margins_m3, allowances_m3)
         tiers = [(allowances_m3, LIMIT_OVER_MARGIN * per_m3), (margins_m3, per_m3)]
@@ -174,13 +177,13 @@ def _volume_limits(
         ceiling_m3 = np.minimum(high_m3 - inside_m3, inner_high_m3)
         rows += [identity, -identity[bounded]]
         leasts += [floor_m3, -ceiling_m3[:, bounded]]
-        weights += [weight] * (len(tanks) + sum(bounded))
-    limits = Limits(np.vstack(rows), np.hstack(leasts), np.array(weights))
+        weights += [weight, weight[bounded]]
+    limits = Limits(np.vstack(rows), np.hstack(leasts), np.concatenate(weights))
     return limits, floor_m3[-1], ceiling_m3[-1]
 
 
 def ending_allowances_m(site: Site) -> Floats:
-    """A full tank's inlet opens and shuts at every step, which makes its neighbours' levels jump."""
+    """A full tank's inlet opens and shuts at every step, so its neighbours' levels jump."""
     may_fill = site.hydraulics.may_fill if site.hydraulics else ()
     jumpy = [row for name in may_fill for row in zone_rows(site)[name]]
     rows = np.arange(len(site.reservoirs))

@@ -53,7 +53,7 @@ def limit_rows(task: Task, sensitivity: Sensitivity, replay: Replay) -> list[Row
         sensitivity.slopes[-1, :tanks],
         task.final_m3 - replay.volumes_m3[-1],
         -1 - np.arange(tanks),
-        np.full(tanks, task.final_per_m3),
+        task.final_per_m3,
         np.full(tanks, len(segments.periods)),
         np.eye(tanks),
     )

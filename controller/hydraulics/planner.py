@@ -27,6 +27,7 @@ from controller.model.situation import SecondsLeft, Situation, no_deadline
 URGENT_SHARE, ROLLING_SHARE = 1 / 15, 1 / 3  # of planner.seconds
 SEARCH_SHARE = 0.8  # of the time; the rest is for polishing
 CHECK_SHARE = 0.04  # of the time, kept for the last replay
+POLISH_REPLAYS, CHECK_REPLAYS = 40, 4  # on a slow model, time is kept for this many instead
 PATIENCE_PER_PUMP = 1500  # replays without gain that end a search
 FINALISTS = 5
 URGENT_EVALUATIONS = 12
@@ -98,11 +99,16 @@ def _plan(
     budget, seconds = tuner.budget, tuner.budget.seconds_left()
     budget.evaluations = site.hydraulics.evaluations or inf
     budget.reserve_s = (1 - SEARCH_SHARE) * seconds
-    search = Search(tuner, _cold_starts(site, situation, method, tuner))
+    schedules = _cold_starts(site, situation, method, tuner)
+    if {pump.index for pump in tuner.simulator.pumps} & tuner.simulator.network.controlled_links:
+        schedules.append(starts.own_controls(site, situation, tuner.task, tuner.simulator.network))
+    search = Search(tuner, schedules)
+    budget.reserve_s = max(budget.reserve_s, min(POLISH_REPLAYS * search.check_s, seconds / 2))
     search.run(PATIENCE_PER_PUMP * len(site.pumps))
     # A short search earns a short polish.
     count = min(FINALISTS, 1 + budget.used // 200)
-    budget.evaluations, budget.reserve_s = inf, CHECK_SHARE * seconds
+    budget.evaluations = inf
+    budget.reserve_s = max(CHECK_SHARE * seconds, CHECK_REPLAYS * search.check_s)
     results = []
     for finalist in search.finalists(count):
         candidate = polished(tuner, finalist.schedule)

@@ -9,8 +9,8 @@ from controller.hydraulics.engine import open_model
 from controller.hydraulics.formulation import build_task, site_limits_m3
 from controller.hydraulics.inp_text import InpText
 from controller.hydraulics.network import Network
-from controller.hydraulics.schedule import Schedule, shifted, tidy, within
-from controller.hydraulics.simulator import Replay, Simulator
+from controller.hydraulics.schedule import Schedule, shifted, within
+from controller.hydraulics.simulator import Replay, Simulator, runs_of
 from controller.hydraulics.staging import Timeline, stage
 from controller.hydraulics.verdict import Judge
 from controller.model.plan import Plan, Run, Trace
@@ -85,11 +85,8 @@ class Prover:
 
     def _runs(self, schedule: Schedule, replay: Replay) -> dict[str, tuple[Run, ...]]:
         """The scheduled runs, and what the model's own controls made of the other pumps."""
-        columns, times_s = self.task.columns, replay.times_s.tolist()
-        speeds = replay.outputs[:, columns.speed] * (replay.outputs[:, columns.flow] > 0)
-        others = [
-            tidy(map(Run, times_s, times_s[1:], s)) for s in speeds.T[len(schedule) :].tolist()
-        ]
+        columns = self.task.columns
+        others = runs_of(replay, columns)[len(schedule) :]
         return {
             pump: tuple(
                 within(shifted(runs, self.task.line.origin_s), self.situation.now_s, np.inf)

@@ -9,7 +9,7 @@ import numpy as np
 from controller.hydraulics.engine import NoSolution
 from controller.hydraulics.moves import Mover
 from controller.hydraulics.schedule import Schedule, lawful, on_minutes
-from controller.hydraulics.simulator import CHECK_STEP_S
+from controller.hydraulics.simulator import CHECK_STEP_S, Replay
 from controller.hydraulics.tuning import Candidate, Effort, Tuner
 
 STEPS_S = (900, 600, 300, 180, 120)
@@ -18,7 +18,7 @@ THOROUGH = Effort(iterations=40, reach_h=1.0, precision=1e-5, lenient=True)
 QUICK = Effort(iterations=25, reach_h=1.0, precision=5e-5, patience=3, lenient=True)
 FINE = Effort(iterations=12, reach_h=0.1, precision=1e-5, exact=True)
 MINUTES = Effort(iterations=6, reach_h=0.05, precision=1e-6, exact=True, whole_minutes=True)
-STRICTNESS, MOST_STRICTNESS = 5.0, 135.0
+STRICTNESS, MOST_STRICTNESS = 5.0, 45.0
 # Shares of the cost:
 TEMPERATURE = 5e-4  # how much worse a neighbour may be and still be taken, on average
 GAIN = 1e-4  # less than this is no progress
@@ -33,8 +33,12 @@ class Search:
     def __init__(self, tuner: Tuner, starts: Sequence[Schedule]) -> None:
         self.tuner, self.mover = tuner, Mover(tuner)
         tuner.strictness = STRICTNESS
-        tuner.step_s = _longest_step_s(tuner, starts[0])
-        self.found = [tuner.tune(tuner.evaluate(start), QUICK) for start in dict.fromkeys(starts)]
+        before_s = tuner.budget.seconds_left()
+        fine = tuner.simulator.replay(starts[0], CHECK_STEP_S)
+        self.check_s = before_s - tuner.budget.seconds_left()  # what such a replay takes
+        tuner.step_s = _longest_step_s(tuner, starts[0], fine)
+        untuned = sorted(map(tuner.evaluate, dict.fromkeys(starts)), key=tuner.merit)
+        self.found = [tuner.tune(start, QUICK) for start in untuned]
         self.current = self.best
         self.gained_at = tuner.budget.used
 
@@ -75,7 +79,8 @@ class Search:
         tuner, best = self.tuner, self.best
         tuner.lineariser.snapshots.forget()
         if misses_limits(best) and tuner.strictness < MOST_STRICTNESS:
-            self._take(_stricter(tuner, best, THOROUGH))
+            tuner.strictness *= 3
+            self._take(tuner.tune(best, THOROUGH))
         base = tuner.random.choice([self.best, self.current])
         shaken = tuner.evaluate(self.mover.moved(base, SHAKE_MOVES))
         self._take(tuner.tune(shaken, QUICK, base.schedule))
@@ -101,10 +106,9 @@ def misses_limits(candidate: Candidate, share: float = MISS) -> bool:
     return candidate.score.penalty - candidate.excused > share * abs(candidate.score.cost)
 
 
-def _longest_step_s(tuner: Tuner, schedule: Schedule) -> int:
+def _longest_step_s(tuner: Tuner, schedule: Schedule, fine: Replay) -> int:
     """Tanks that level out quickly swing about at a long step, which flatters a schedule."""
     simulator, bounded = tuner.simulator, ~tuner.task.may_fill
-    fine = simulator.replay(schedule, CHECK_STEP_S)
     ranges_m3 = np.array([tank.range_m3 for tank in simulator.tanks])
     for step_s in STEPS_S:
         coarse = simulator.replay(schedule, step_s)
@@ -115,26 +119,22 @@ def _longest_step_s(tuner: Tuner, schedule: Schedule) -> int:
     return step_s
 
 
-def _stricter(tuner: Tuner, candidate: Candidate, effort: Effort) -> Candidate:
-    """Raises the price of a miss, unless that does not lessen it: then it cannot be avoided."""
-    tuner.strictness *= 3
-    tuned = tuner.tune(candidate, effort)
-    if tuned.score.penalty < 0.8 * candidate.score.penalty:
-        return tuned
-    tuner.strictness /= 3
-    return candidate
-
-
 def polished(tuner: Tuner, schedule: Schedule) -> Candidate:
     """Tuned at the step of the final check, until the limits hold on whole minutes."""
     strictness, tuner.step_s = tuner.strictness, CHECK_STEP_S
     tuner.lineariser.snapshots.forget()
-    candidate = tuner.tune(tuner.evaluate(schedule), FINE)
-    for _ in range(2):
-        if misses_limits(candidate):
-            candidate = _stricter(tuner, candidate, FINE)
+    if not tuner.budget.spent:
+        candidate = tuner.tune(tuner.evaluate(schedule), FINE)
+        for _ in range(2):
+            before = candidate.score.penalty
+            if misses_limits(candidate):
+                tuner.strictness *= 3
+                candidate = tuner.tune(candidate, FINE)
+            if candidate.score.penalty > 0.8 * before:  # no miss is left that can be avoided
+                break
+        schedule = candidate.schedule
     tuner.strictness *= 20
-    candidate = tuner.tune(tuner.evaluate(rounded(tuner, candidate.schedule)), MINUTES)
+    candidate = tuner.tune(tuner.evaluate(rounded(tuner, schedule)), MINUTES)
     tuner.strictness = strictness
     return candidate
 

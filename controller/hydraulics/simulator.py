@@ -9,8 +9,9 @@ from epanet import toolkit as en
 from controller.hydraulics.controls import read_controls, read_rules
 from controller.hydraulics.engine import Project, solve
 from controller.hydraulics.network import Network
-from controller.hydraulics.schedule import Schedule
+from controller.hydraulics.schedule import Schedule, tidy
 from controller.hydraulics.staging import RIM_M, set_level
+from controller.model.plan import Run
 from controller.model.series import Floats
 
 CHECK_STEP_S = 60
@@ -53,6 +54,13 @@ class Replay:
     volumes_m3: Floats  # [n + 1, tank]
     outputs: Floats  # [n + 1, column], each holding until the next time
     link_states: Floats  # [n + 1, 2 × link], status and setting of links under the model's control
+
+
+def runs_of(replay: Replay, columns: Columns) -> Schedule:
+    """When each pump delivered, in a detailed replay."""
+    times_s = replay.times_s.tolist()
+    speeds = replay.outputs[:, columns.speed] * (replay.outputs[:, columns.flow] > 0)
+    return tuple(tidy(map(Run, times_s, times_s[1:], own)) for own in speeds.T.tolist())
 
 
 class Simulator:

@@ -5,6 +5,9 @@ from math import ceil
 
 import numpy as np
 
+from controller.hydraulics.engine import open_model
+from controller.hydraulics.inp_text import read_inp
+from controller.hydraulics.network import Network
 from controller.hydraulics.pump_rules import runs_delivering
 from controller.hydraulics.schedule import (
     PumpRules,
@@ -16,7 +19,8 @@ from controller.hydraulics.schedule import (
     tidy,
     within,
 )
-from controller.hydraulics.staging import zone_rows
+from controller.hydraulics.simulator import Columns, Simulator, runs_of
+from controller.hydraulics.staging import stage, zone_rows
 from controller.hydraulics.task import Task
 from controller.model.plan import Plan, Run
 from controller.model.reservoir import Reservoir
@@ -26,6 +30,7 @@ from controller.model.site import Site
 from controller.model.situation import SecondsLeft, Situation
 from controller.model.station import PowerCurve, Station
 
+OWN_STEP_S = 600
 RUNS_KEY, END_KEY = "hydraulics.runs", "hydraulics.end_s"
 
 
@@ -44,6 +49,18 @@ def duty_pumps_on(task: Task) -> Schedule:
         lawful((Run(0, task.end_s),) if pump in duty.values() else (), rule)
         for pump, rule in enumerate(task.rules)
     )
+
+
+def own_controls(site: Site, situation: Situation, task: Task, network: Network) -> Schedule:
+    """What the model's own controls would do."""
+    assert site.hydraulics
+    columns = Columns(tuple(site.pumps), (), detailed=True)
+    with open_model(read_inp(site.hydraulics.model)) as project:
+        stage(project, network, site, situation, task.line, ())
+        breaks_s = task.marks_s.tolist()
+        simulator = Simulator(project, network, list(site.reservoirs), columns, breaks_s)
+        replay = simulator.replay((), OWN_STEP_S)
+    return tuple(map(thinned, runs_of(replay, columns), task.rules))
 
 
 def remembered(site: Site, task: Task, schedule: Schedule) -> dict[str, np.ndarray]:

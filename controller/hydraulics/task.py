@@ -22,10 +22,9 @@ class Limits(NamedTuple):
     def misses(self, values: Floats, periods: np.ndarray) -> Floats:
         return self.least[periods] - values @ self.matrix.T
 
-    def with_floor(self, least: Floats, weight: float) -> "Limits":
+    def with_floor(self, least: Floats, weights: Floats) -> "Limits":
         """With one more limit under each value."""
-        count = self.matrix.shape[1]
-        matrix, weights = np.vstack([self.matrix, np.eye(count)]), np.full(count, weight)
+        matrix = np.vstack([self.matrix, np.eye(len(weights))])
         return Limits(matrix, np.hstack([self.least, least]), np.append(self.weights, weights))
 
 
@@ -70,7 +69,7 @@ class Task:
     combinations: tuple[Combinations, ...]
     peaks: tuple[PeakCharge, ...]
     final_m3: Floats  # [tank], the least to end with
-    final_per_m3: float  # the penalty for ending lower
+    final_per_m3: Floats  # [tank], the penalty for ending lower
     salvage_per_m3: Floats  # [tank]
     forbidden_per_hour: float
     may_fill: np.ndarray  # [tank]
@@ -119,7 +118,7 @@ class Task:
         limits = self.volume_limits
         misses = np.maximum(*(limits.misses(v, periods) for v in (volumes_m3[:-1], volumes_m3[1:])))
         penalty = _worst_by_block(misses, firsts) @ limits.weights
-        penalty += self.final_per_m3 * np.maximum(self.final_m3 - volumes_m3[-1], 0).sum()
+        penalty += self.final_per_m3 @ np.maximum(self.final_m3 - volumes_m3[-1], 0)
         if len(self.output_limits.weights) or self.combinations:
             limits = self.output_limits
             penalty += _worst_by_block(limits.misses(outputs, periods), firsts) @ limits.weights

@@ -28,6 +28,10 @@ GAUGE_WORDS = {
 }
 
 
+def _m3(volume_m3: float) -> str:
+    return f"{volume_m3:,.0f} m³" if volume_m3 >= 10 else f"{volume_m3:.2g} m³"
+
+
 @dataclass(frozen=True, eq=False)
 class Judge:
     site: Site
@@ -80,10 +84,10 @@ class Judge:
         when = self._between(span_s)
         if sign < 0:
             state = "runs empty" if at_brim else "is below its minimum"
-            text = f"{name} {state} {when}, {amount_m3:,.1f} m³ short at worst."
+            text = f"{name} {state} {when}, {_m3(amount_m3)} short at worst."
         else:
             state = "is full" if at_brim else "is above its maximum"
-            text = f"{name} {state} {when}, with {amount_m3:,.1f} m³ too much at worst."
+            text = f"{name} {state} {when}, with {_m3(amount_m3)} too much at worst."
         text += self._supply(name, replay, int(np.argmax(broken)))
         return Violation("short" if sign < 0 else "over", name, *span_s, amount_m3, text)
 
@@ -103,12 +107,16 @@ class Judge:
                 several = f"{name} runs {pumps:.1f} of its {len(own)} pumps on average"
                 duties.append(several if len(own) > 1 else f"{name} runs {pumps:.0%} of the time")
         words = f" Until then, {' and '.join(duties)}." if duties else " No station feeds it."
-        for row in rows[tank]:
-            if (name := list(site.reservoirs)[row]) != tank:
-                other = self.network.tanks[name]
-                fill = (replay.volumes_m3[step + 1, row] - other.volumes_m3[0]) / other.range_m3
-                words += f" {name}, in the same zone, is then {max(fill, 0):.0%} full."
-        return words + self._own_controls(tank)
+        return words + self._neighbour(tank, replay.volumes_m3[step + 1]) + self._own_controls(tank)
+
+    def _neighbour(self, tank: str, volumes_m3: Floats) -> str:
+        """The tank of its zone that is least like it."""
+        fills = {}
+        for row in zone_rows(self.site)[tank]:
+            other = self.network.tanks[name := list(self.site.reservoirs)[row]]
+            fills[name] = max(volumes_m3[row] - other.volumes_m3[0], 0) / other.range_m3
+        name = max(fills, key=lambda name: abs(fills[name] - fills[tank]))
+        return f" {name}, in the same zone, is then {fills[name]:.0%} full." * (name != tank)
 
     def _own_controls(self, tank: str) -> str:
         network, levels_m = self.network, defaultdict(list)
@@ -153,6 +161,6 @@ class Judge:
             area_m2 = self.network.tanks[name].area_m2
             least_m3 = self.task.final_m3[row] - allowances_m[row] * area_m2
             if (short_m3 := float(least_m3 - replay.volumes_m3[-1, row])) > SEEPAGE_M * area_m2:
-                text = f"{name} ends {short_m3:,.1f} m³ below {least_m3:,.0f} m³."
+                text = f"{name} ends {_m3(short_m3)} below {least_m3:,.0f} m³."
                 text += self._supply(name, replay, last)
                 yield Violation("ending", name, end_s, end_s, short_m3, text)

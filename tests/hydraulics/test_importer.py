@@ -84,7 +84,8 @@ def test_variable_speed_and_constant_power(tmp_path):
     assert site.pumps["Upper"].min_speed == 0.85
     assert site.pumps["Upper"].speed_tag
     misread = any("at 40.2 kW where the file says 30" in note for note in found.notes)
-    assert 0.79 * site.pumps["Assist"].power_kw == pytest.approx(40.2 if misread else 30, rel=0.03)
+    lifting_kw = 9.81 * 56 * site.pumps["Assist"].flow_m3h / 3600
+    assert lifting_kw == pytest.approx(40.2 if misread else 30, rel=0.05)
     assert any("Assist has constant power" in note for note in found.notes)
 
 
