@@ -34,13 +34,11 @@ class Measured(NamedTuple):
     cost: float
     bound: float
     seconds: float
-    piqp_seconds: float
-    optimum: float
     sweeps: int
 
 
 def bare_piqp(site: Site, situation: Situation) -> Callable[[], float]:
-    """The textbook programme in flows and volumes, ready to solve with PIQP's own settings."""
+    """The textbook programme in flows and volumes, ready to solve to PIQP's own tolerances."""
     problem = build_problem(site, situation)
     count, steps = problem.demand_m3h.shape
     change = sparse.eye(steps) - sparse.eye(steps, k=-1)
@@ -54,13 +52,14 @@ def bare_piqp(site: Site, situation: Situation) -> Callable[[], float]:
         np.append(2 * problem.cost.curvatures * problem.hours, free), format="csc"
     )
     linear = np.append(problem.cost.slopes * problem.hours, free)
-    unit = problem.max_m3h.mean()  # in m³, PIQP wrongly calls some of these infeasible
+    unit = problem.max_m3h.mean()  # PIQP needs fewer iterations on numbers near 1
     lower = np.append(0 * problem.max_m3h, problem.min_m3[:, 1:]) / unit
     upper = np.append(problem.max_m3h, problem.max_m3[:, 1:]) / unit
     data = (hessian * unit, linear, balance, needs.ravel() / unit, None, None, None, lower, upper)
 
     def solve() -> float:
         solver = piqp.SparseSolver()
+        solver.settings.eps_primal_inf = 1e-30  # or it calls some of these infeasible
         solver.setup(*data)
         if solver.solve() != piqp.PIQP_SOLVED:
             raise RuntimeError(f"PIQP did not solve {site.name}")
@@ -98,9 +97,8 @@ def measure(site: Site, situation: Situation, method: Any, seconds: float) -> Me
         deadline = time.process_time() + seconds
         return make_plan(site, situation, method, lambda: deadline - time.process_time())
 
-    optimum, piqp_seconds = _timed(bare_piqp(site, situation))
     plan, taken = _timed(plan_once)
-    return Measured(plan.cost, plan.lower_bound, taken, piqp_seconds, optimum, plan.sweeps)
+    return Measured(plan.cost, plan.lower_bound, taken, plan.sweeps)
 
 
 def peak_megabytes(site: Site, situation: Situation, method: Any) -> float:
@@ -119,28 +117,35 @@ def _in_fresh_process(site: Site, situation: Situation, method: str) -> float:
         return pool.submit(peak_megabytes, site, situation, method).result()
 
 
+def _milliseconds(seconds: Any) -> str:
+    return f"{1000 * np.median(seconds):,.1f} ({1000 * np.max(seconds):,.1f})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", default=["7x24", "30x96", "200x96"])
     parser.add_argument("--seconds", type=float, default=20, help="the deadline of each plan")
     options = parser.parse_args()
-    print("| Size | Method | Above optimum | Proven gap | Sweeps | Time | × PIQP (most) | Memory |")
+    print(
+        "| Size | Method | Above optimum | Proven gap | Sweeps | ms (most) | × PIQP (most) | Memory |"
+    )
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for size in options.sizes:
         cases = replans(*map(int, size.split("x")))
-        bare_ms = 1000 * np.median([_timed(bare_piqp(*case))[1] for case in cases])
+        optima, bare_s = np.array([_timed(bare_piqp(*case)) for case in cases]).T
+        bare_ms = 1000 * np.median(bare_s)
         memory = _in_fresh_process(*cases[0], "piqp")
-        print(f"| {size} | bare PIQP | | | | {bare_ms:,.1f} ms | 1 | {memory:.0f} MB |")
+        print(f"| {size} | bare PIQP | | | | {_milliseconds(bare_s)} | 1 | {memory:.0f} MB |")
         for method, warm in ROWS:
             chosen = [(site, s if warm else replace(s, previous=None)) for site, s in cases]
             chosen = chosen if method == "auto" or bare_ms < 200 else chosen[:1]
             found = Measured(*np.array([measure(*c, method, options.seconds) for c in chosen]).T)
-            ratios = np.divide(found.seconds, found.piqp_seconds)
+            ratios = np.divide(found.seconds, bare_s[: len(chosen)])
             print(
                 f"| {size} | `{method}` {'warm' if warm else 'cold'} "
-                f"| {abs(np.median(found.cost / found.optimum - 1)):.4%} "
+                f"| {abs(np.median(found.cost / optima[: len(chosen)] - 1)):.4%} "
                 f"| {np.median(1 - found.bound / found.cost):.4%} "
-                f"| {np.median(found.sweeps):.0f} | {1000 * np.median(found.seconds):,.1f} ms "
+                f"| {np.median(found.sweeps):.0f} | {_milliseconds(found.seconds)} "
                 f"| {np.median(ratios):.2f} ({ratios.max():.2f}) "
                 f"| {_in_fresh_process(*chosen[0], method):.0f} MB |",
                 flush=True,

@@ -36,6 +36,9 @@ def narrowed_solutions(problem: Problem, flows_m3h: Floats, past: Past) -> Itera
         free |= (gains > -doubt) & (filled_m3h < cost.widths_m3h - NARROWEST_M3H)
         free |= (gains < doubt) & (filled_m3h > NARROWEST_M3H)
         solution = _solve(problem, np.where(free, 0.0, filled_m3h).sum(axis=0), free, watched)
+        if solution is None:  # the stations that were held still may be needed after all
+            free = cost.widths_m3h > NARROWEST_M3H
+            solution = _solve(problem, np.zeros_like(flows_m3h), free, watched)
         if solution is None:
             return
         yield solution

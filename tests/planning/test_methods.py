@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.random_networks import START_S, disturbed, random_site
 from controller.model.situation import expected_situation
-from controller.planning import methods
+from controller.planning import methods, working_set
 from controller.planning.bound import lower_bound
 from controller.planning.formulation import build_problem
 from controller.planning.planner import make_plan
@@ -77,6 +77,14 @@ def test_a_large_re_plan_is_proven_on_a_working_set(monkeypatch, parallel_share)
     assert_sound(site, situation, warm)
     assert warm.cost == pytest.approx(cold.cost, rel=5e-5)
     assert warm.gap < 5e-5 and warm.lower_bound <= cold.cost
+
+
+def test_a_working_set_that_is_too_small_grows(monkeypatch):
+    site = random_site(2, 15, 15)
+    situation = disturbed(site, START_S + 900, 2, make_plan(site, disturbed(site, START_S, 1)))
+    monkeypatch.setattr(methods, "cheapest", None)
+    monkeypatch.setattr(working_set, "NEAR_WORTH", -1e9)  # at first, no flow may change
+    assert make_plan(site, situation).gap < 5e-5
 
 
 def test_a_previous_plan_of_another_network_or_day_is_ignored(ein_ziv, noon_s):
