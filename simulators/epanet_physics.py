@@ -12,7 +12,7 @@ import numpy as np
 from epanet import toolkit as en
 
 from controller.hydraulics.checks import model_mistakes
-from controller.hydraulics.engine import NoSolution, open_model, quietly, solve, units_of
+from controller.hydraulics.engine import NoSolution, open_model, quietly, reason_of, solve, units_of
 from controller.hydraulics.inp_text import read_inp
 from controller.model.errors import InputError, Mistake
 from controller.model.local_time import iso, wall_seconds
@@ -87,7 +87,7 @@ class EpanetPhysics:
         try:
             solve(self.project)
         except NoSolution as error:
-            mistake = Mistake(iso(now_s, self.site.tz), f"EPANET e{str(error)[1:]}")
+            mistake = Mistake(iso(now_s, self.site.tz), reason_of(error))
             raise InputError(self.limits.model, mistake) from None
 
     def _read_tanks(self, code: int, unit: float) -> dict[str, float]:

@@ -77,26 +77,41 @@ def quietly() -> Iterator[None]:
 @contextmanager
 def open_model(text: InpText) -> Iterator[Project]:
     """A model that solves at its start. EPANET's errors, then or later, become InputError."""
-    with tempfile.TemporaryDirectory(prefix="pumpwright-") as folder:
+    project = _opened(text)
+    try:
+        yield project
+    except Exception as error:
+        if not _is_engine_error(error):
+            raise
+        raise InputError(text.path, Mistake("", reason_of(error))) from None
+    finally:
+        _close(project)
+
+
+def reason_of(error: Exception) -> str:
+    return f"EPANET e{str(error)[1:]}"
+
+
+def _opened(text: InpText) -> Project:
+    """Its files are gone once it is open, so a process that is killed leaves none behind."""
+    with tempfile.TemporaryDirectory(prefix="pumpwright-", ignore_cleanup_errors=True) as folder:
         copy, report = Path(folder, "model.inp"), Path(folder, "report.txt")
         copy.write_text("\n".join(text.lines) + "\n", encoding="utf-8")
         with chdir(folder):  # EPANET tries out its scratch files in the working directory
             project = en.createproject()
-        failure = None
         try:
             en.open(project, str(copy), str(report), "")
             _solve_once(project)
-            yield project
         except Exception as error:
-            if not _is_engine_error(error):
-                raise
-            failure = Mistake("", f"EPANET e{str(error)[1:]}")
-        finally:
-            en.close(project)
-            en.deleteproject(project)
-        if failure:
+            _close(project)
             mistakes = text.mistakes(report.read_text(encoding="utf-8", errors="replace"))
-            raise InputError(text.path, *(mistakes or [failure]))
+            raise InputError(text.path, *(mistakes or [Mistake("", reason_of(error))])) from None
+    return project
+
+
+def _close(project: Project) -> None:
+    en.close(project)
+    en.deleteproject(project)
 
 
 def _solve_once(project: Project) -> None:

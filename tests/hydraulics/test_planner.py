@@ -160,6 +160,51 @@ def test_with_no_time_left_a_plan_still_comes(hillside):
     assert plan.feasible == (replayed(hillside, plan).faults == [])
 
 
+@pytest.mark.parametrize("hours", [0.25, 6, 48])
+def test_other_horizons_from_an_odd_second(hillside, hours):
+    site = changed(
+        changed(hillside, "horizon", hours=hours), "hydraulics", min_pressure_m={}, evaluations=60
+    )
+    plan = planned(site, MIDNIGHT_S + 1237)
+    assert plan.feasible
+    assert plan.times_s[-1] == MIDNIGHT_S + 1237 + hours * HOUR_S
+    starts_s = [run.on_s for run in plan.runs["Upper"]]
+    assert hours < 48 or all(
+        b - a >= 24 * HOUR_S for a, b in zip(starts_s, starts_s[3:], strict=False)
+    )
+
+
+def test_the_other_endings(hillside):
+    site = changed(hillside, "hydraulics", min_pressure_m={}, evaluations=40)
+    full = planned(changed(site, "horizon", ending="full"), MIDNIGHT_S + HOUR_S)
+    assert full.times_s[-1] == MIDNIGHT_S + 7 * HOUR_S
+    assert full.volumes_m3[2, -1] > 365
+    site = changed(
+        changed(site, "horizon", ending="salvage"), "reservoirs.Tower", salvage_per_m3=1.0
+    )
+    north_m3, _, tower_m3 = planned(site).volumes_m3[:, -1]
+    assert north_m3 < 400
+    assert tower_m3 > 370
+
+
+def test_water_and_peaks_are_paid_for(hillside):
+    meter = Meter(stations=("River-to-North",), peak_price_per_kw=2)
+    site = changed(changed(hillside, "", meters={"M": meter}), "sources.River", price_per_m3=(0.5,))
+    plan = planned(changed(site, "hydraulics", evaluations=40))
+    extra = plan.cost - replayed(site, plan).cost - 0.5 * plan.flows_m3h[0].sum()
+    assert extra == pytest.approx(2 * plan.power_kw[0].max(), rel=0.02)
+    assert extra < 2 * 55  # one pump at a time
+
+
+def test_with_every_pump_out_the_plan_says_so(hillside):
+    situation = expected_situation(hillside, MIDNIGHT_S)
+    plan = make_plan(
+        hillside, replace(situation, unavailable_stations=frozenset(hillside.stations))
+    )
+    assert not any(plan.runs[pump] for pump in hillside.pumps)
+    assert any("North-to-Tower cannot be commanded" in v.text for v in plan.violations)
+
+
 def test_an_export_from_any_time_replays_in_epanet_alone(tmp_path):
     timers = added("CONTROLS", "LINK 4 CLOSED AT TIME 5", "LINK 4 OPEN AT TIME 20")
     site = site_of(written(tmp_path, timers, ("HEAD Small", "POWER 0.3")), evaluations=60)
