@@ -1,7 +1,10 @@
 """How much HTTP clients delay the poll loop: python -m benchmarks.http_load [RESERVOIRS]...
 
 The real daemon polls a simulated plant over OPC UA. Plant and clients have processes of their own.
-A poll's delay runs from when it was due to when it ended.
+A poll's delay runs from when it was due to when it ended. Clients on the same machine slow the
+daemon wherever they aim, so each kind is compared with itself aimed at a twin of the server in
+another process. The last column is steadier on a busy machine: a poll's CPU time plus all that
+the server's thread spent during it, over the former.
 """
 
 import asyncio
@@ -11,10 +14,13 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import cycle
+from dataclasses import replace
+from itertools import cycle, product
+from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -22,38 +28,43 @@ import numpy as np
 from benchmarks.random_networks import random_site
 from controller.model.series import Floats
 from controller.model.site import Site
-from controller.model.status import Mode
+from controller.model.status import Mode, Snapshot
 from controller.service.clock import Clock
 from controller.service.daemon import Daemon
 from controller.service.logs import configure_logs
+from controller.service.metrics import render_metrics
 from controller.service.setup import Setup
 from controller.web import pacing
+from controller.web.server import WebServer
 from simulators.closed_loop import with_poll
 from simulators.plant import Plant
 from simulators.server import PlantServer
 from simulators.tagging import fully_tagged
 
 POLL_S = 0.5
-ROUNDS, POLLS_A_ROUND = 6, 10
+ROUNDS, POLLS_A_ROUND = 6, 7
 # The last shows what the server's limit on its CPU time is worth.
-CLIENTS = {"none": 0, "slow": 500, "oversized": 16, "many": 64, "many, unpaced": 64}
+CLIENTS = {"slow": 500, "oversized": 16, "many": 64, "many, unpaced": 64}
 PROCESSES = multiprocessing.get_context("forkserver")
 
 
 class Tally(NamedTuple):
     delays_s: list[float]
-    clocks_s: Floats
+    clocks_s: Floats  # in all, and during polls
 
 
 class TimedDaemon(Daemon):
     def __init__(self, site: Site, folder: Path) -> None:
         super().__init__(lambda: Setup(site, {}), folder)
         self.delays_s: list[float] = []
+        self.in_polls_s = np.zeros(3)
         self._due_s = float("inf")
 
     async def _poll(self, poll_s: float) -> None:
         due_s = min(self._due_s, time.monotonic())
+        before_s = _clocks_s()
         await super()._poll(poll_s)
+        self.in_polls_s += _clocks_s() - before_s
         ended_s = time.monotonic()
         self.delays_s.append(ended_s - due_s)
         self._due_s = ended_s if ended_s > due_s + 1.5 * poll_s else due_s + poll_s
@@ -65,10 +76,13 @@ class TimedDaemon(Daemon):
         return self.delays_s[done : done + polls]
 
 
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 def _site(reservoirs: int) -> Site:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
+    url = f"opc.tcp://127.0.0.1:{_free_port()}"
     site = with_poll(fully_tagged(random_site(1, reservoirs)), POLL_S)
     plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
     http = site.http.model_copy(update={"listen": "127.0.0.1:0"})
@@ -94,7 +108,7 @@ async def _client(kind: str, port: int, path: str) -> None:
                 await writer.drain()
                 await asyncio.sleep(0.5)
         else:
-            filler = b"X: " + b"x" * 4_000_000 + b"\r\n" if kind == "oversized" else b""
+            filler = b"X: " + b"x" * 200_000 + b"\r\n" if kind == "oversized" else b""
             writer.write(request + filler + b"\r\n")
             await reader.read()
     finally:
@@ -118,52 +132,68 @@ def _play_clients(kind: str, port: int, site: Site) -> None:
 
 
 def _clocks_s() -> Floats:
-    """The CPU time of the server's thread, and real time."""
+    """The CPU time of the server's thread, real time, and the CPU time of the poll loop."""
     thread = next(thread for thread in threading.enumerate() if thread.name == "web")
     cpu_clock = time.pthread_getcpuclockid(thread.ident or 0)
-    return np.array([time.clock_gettime(cpu_clock), time.monotonic()])
+    return np.array([time.clock_gettime(cpu_clock), time.monotonic(), time.thread_time()])
 
 
-async def _measure(site: Site, daemon: TimedDaemon) -> dict[str, Tally]:
-    running, share = asyncio.create_task(daemon.run()), pacing.CPU_SHARE
+def _play_twin(snapshot: Snapshot, port: int, share: Any) -> None:
+    with WebServer(("127.0.0.1", port), lambda: snapshot, render_metrics):
+        while True:
+            time.sleep(POLL_S)
+            snapshot = replace(snapshot, taken_monotonic_s=time.monotonic())
+            pacing.CPU_SHARE = share.value
+
+
+async def _measure(site: Site, daemon: TimedDaemon) -> dict[tuple[str, str], Tally]:
+    running, usual_share = asyncio.create_task(daemon.run()), pacing.CPU_SHARE
     while not daemon.snapshot or daemon.snapshot.status.mode is not Mode.IN_CONTROL:
         if (await asyncio.wait([running], timeout=POLL_S))[0]:
             running.result()
-    port = urlsplit(daemon.web.url).port
-    tallies = {kind: Tally([], np.zeros(2)) for kind in CLIENTS}
-    for kind in list(CLIENTS) * ROUNDS:
-        pacing.CPU_SHARE = 1.0 if kind.endswith("unpaced") else share
-        clients = PROCESSES.Process(target=_play_clients, args=(kind, port, site), daemon=True)
-        await asyncio.to_thread(clients.start)
+    ports = {"daemon": urlsplit(daemon.web.url).port, "twin": _free_port()}
+    share = PROCESSES.Value("d", usual_share)
+    twin = _started(_play_twin, daemon.snapshot, ports["twin"], share)
+    tallies = {case: Tally([], np.zeros((2, 3))) for case in product(CLIENTS, ports)}
+    for (kind, target), tally in list(tallies.items()) * ROUNDS:
+        pacing.CPU_SHARE = share.value = 1.0 if kind.endswith("unpaced") else usual_share
+        clients = _started(_play_clients, kind, ports[target], site)
         await daemon.next_delays_s(2)  # the last clients' requests drain meanwhile
-        before_s = _clocks_s()
-        tallies[kind].delays_s.extend(await daemon.next_delays_s(POLLS_A_ROUND))
-        tallies[kind].clocks_s[:] += _clocks_s() - before_s
+        before_s = np.array([_clocks_s(), daemon.in_polls_s])
+        tally.delays_s.extend(await daemon.next_delays_s(POLLS_A_ROUND))
+        tally.clocks_s[:] += np.array([_clocks_s(), daemon.in_polls_s]) - before_s
         clients.kill()
-    pacing.CPU_SHARE = share
+    twin.kill()
+    pacing.CPU_SHARE = usual_share
     daemon.stop()
     await running
     return tallies
 
 
+def _started(part: Callable[..., None], *arguments: Any) -> BaseProcess:
+    process = PROCESSES.Process(target=part, args=arguments, daemon=True)
+    process.start()
+    return process
+
+
 def main(sizes: list[int]) -> None:
     configure_logs("text", "error")
-    PROCESSES.set_forkserver_preload(["benchmarks.http_load"])
-    print("reservoirs  clients        server CPU  median ms  ratio  90% ms  ratio  worst/period")
+    PROCESSES.set_forkserver_preload(["controller.service.daemon", "simulators.server"])
+    print("reservoirs  clients        server CPU  median ms  ratio  90% ms  ratio  CPU ratio")
     for size in sizes:
         site = _site(size)
-        plant = PROCESSES.Process(target=_play_plant, args=(site,), daemon=True)
-        plant.start()
+        plant = _started(_play_plant, site)
         with tempfile.TemporaryDirectory() as folder:
             tallies = asyncio.run(_measure(site, TimedDaemon(site, Path(folder))))
         plant.kill()
-        quiet_s = np.percentile(tallies["none"].delays_s, [50, 90])
-        for kind, (delays_s, (cpu_s, real_s)) in tallies.items():
-            median_s, high_s = np.percentile(delays_s, [50, 90])
+        for kind in CLIENTS:
+            delays_s, ((cpu_s, real_s, _), (taken_s, _, own_s)) = tallies[kind, "daemon"]
+            ours_s = np.percentile(delays_s, [50, 90])
+            ratios = ours_s / np.percentile(tallies[kind, "twin"].delays_s, [50, 90])
             print(
-                f"{size:10}  {kind:14} {cpu_s / real_s:10.0%}"
-                f" {1e3 * median_s:10.1f} {median_s / quiet_s[0]:6.2f}"
-                f" {1e3 * high_s:7.1f} {high_s / quiet_s[1]:6.2f} {max(delays_s) / POLL_S:13.2f}",
+                f"{size:10}  {kind:14} {cpu_s / real_s:10.0%} {1e3 * ours_s[0]:10.1f}"
+                f" {ratios[0]:6.2f} {1e3 * ours_s[1]:7.1f} {ratios[1]:6.2f}"
+                f" {1 + taken_s / own_s:10.2f}",
                 flush=True,
             )
 

@@ -62,10 +62,9 @@ build_release() {
         mkdir "$source"
         cp -R "$checkout"/{pyproject.toml,README.md,LICENSE,controller,simulators,config} "$source"
     fi
-    sed '/^pumpwright==/d' "$checkout/constraints.txt" >"$release/constraints.txt"
     "$python" -m venv "$release"
     "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --constraint "$release/constraints.txt" "$(realpath -- "$source")"
+        --constraint "$checkout/constraints.txt" "$(realpath -- "$source")"
     rm -rf "$release/source"
     cp -R "$checkout/deploy/prometheus" "$checkout/deploy/grafana" "$release"
     version=$("$release/bin/pumpwright" --version)

@@ -65,7 +65,9 @@ def _section(title: str, lines: list[str], most: int | None = LATEST) -> None:
 
 def _clock(stamp: str, now: datetime) -> str:
     time = datetime.fromisoformat(stamp)
-    return time.strftime("%d %b %H:%M" if abs(time - now) > timedelta(hours=16) else "%H:%M")
+    if abs(time - now) > timedelta(days=6):
+        return f"{time:%d %b %H:%M}"
+    return f"{time:%H:%M}" if time.date() == now.date() else f"{time:%a %H:%M}"
 
 
 def _amount(value: float | None) -> str:

@@ -112,6 +112,8 @@ def _why_not_later(view: Prospect, time_s: float) -> str:
     cheaper = (view.prices < view.prices[0] - view.price_step) & (view.times_s[:-1] < time_s)
     if not cheaper.any():
         return ""
+    if not view.capacity_m3h[cheaper].any():
+        return ", and it is out of service in the cheaper hours"
     if (view.flows_m3h >= FULL_FLOW * view.capacity_m3h)[cheaper].all():
         return ", even at full flow in the cheaper hours"
     return "; the planner found no gain in making that up later"

@@ -6,10 +6,15 @@ Python runs one thread at a time, so whatever the server's thread works, the pol
 import selectors
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
+
+from controller.model.status import Snapshot
 
 CPU_SHARE = 0.1
 BURST_S = 0.1  # of work that an idle server may do at once, such as a page's first load
+LONGEST_WAIT_S = 2.5
+POLL_JITTER = 0.1  # of the period
 
 
 class Allowance:
@@ -26,11 +31,18 @@ class Allowance:
         return max(-self._saved_s / CPU_SHARE, 0.0)
 
 
+def until_between_polls_s(real_s: float, polled_s: float, poll_s: float) -> float:
+    """How long from then until a poll has just ended, which is when work disturbs nothing."""
+    wait_s = (polled_s + POLL_JITTER * poll_s - real_s) % poll_s
+    return wait_s if wait_s <= LONGEST_WAIT_S else 0.0
+
+
 class PacedSelector(selectors.DefaultSelector):
     """Rests between turns of the loop, so accepting and parsing are paid for as rendering is."""
 
-    def __init__(self) -> None:
+    def __init__(self, latest: Callable[[], Snapshot | None]) -> None:
         super().__init__()
+        self._latest = latest
         self.hurry = threading.Event()  # ends all rest, for a prompt stop
         self._allowance: Allowance | None = None
 
@@ -43,4 +55,7 @@ class PacedSelector(selectors.DefaultSelector):
         clocks_s = time.monotonic(), time.thread_time()
         self._allowance = self._allowance or Allowance(*clocks_s)
         if rest_s := self._allowance.rest_s(*clocks_s):
+            if last := self._latest():
+                timing_s = last.taken_monotonic_s, last.poll_real_s
+                rest_s += until_between_polls_s(clocks_s[0] + rest_s, *timing_s)
             self.hurry.wait(rest_s)

@@ -41,7 +41,7 @@ class WebServer:
     def __init__(
         self, address: tuple[str, int], latest: Latest, render_metrics: RenderMetrics
     ) -> None:
-        self._answers = Answers(latest, render_metrics)
+        self._latest, self._answers = latest, Answers(latest, render_metrics)
         self._listener = _listen(*address)
         host, port = self._listener.getsockname()[:2]
         self.url = f"http://{_authority(host, port)}/"
@@ -52,7 +52,7 @@ class WebServer:
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
 
     def __enter__(self) -> Self:
-        self._selector = PacedSelector()
+        self._selector = PacedSelector(self._latest)
         self._loop = asyncio.SelectorEventLoop(self._selector)
         self._thread.start()
         return self

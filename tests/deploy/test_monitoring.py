@@ -36,8 +36,8 @@ def get(url):
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
     with closing(Installation(tmp_path_factory.mktemp("live"))) as install:
-        install.start_daemon()
         install.start_plant()
+        install.start_daemon()
         install.wait_for_mode("in_control")
         install.scrape = get(f"http://127.0.0.1:{install.port}/metrics")
         yield install

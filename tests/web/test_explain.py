@@ -28,6 +28,10 @@ CASES = {
     " no gain in making that up later.": (
         [100, 100, 0], [3, 1, 3], {"start": (500, 500), "demand": ([100, 100, 400], 0)},
     ),
+    "P runs at peak price because V would otherwise reach its minimum at 13:30, and it is out of"
+    " service in the cheaper hours.": (
+        [100, 0], [3, 1], {"start": (250, 500), "max_m3h": np.array([[200.0, 0.0]])},
+    ),
     "P runs at peak price because U would otherwise reach its maximum at 12:30.": (
         [100, 100], [3, 1], {"start": (500, 950), "demand": (100, -100), "site": FROM_U},
     ),

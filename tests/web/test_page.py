@@ -58,8 +58,8 @@ def coloured(page):
 
 def test_a_trip_appears_and_a_stopped_daemon_makes_the_page_stale(page, tmp_path):
     with closing(Installation(tmp_path)) as install:
-        install.start_daemon()
         install.start_plant()
+        install.start_daemon()
         install.wait_for_mode("in_control")
         address, asked = f"http://127.0.0.1:{install.port}/", []
         page.on("request", lambda request: asked.append(request.url))
