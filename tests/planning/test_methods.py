@@ -83,8 +83,14 @@ def test_a_working_set_that_is_too_small_grows(monkeypatch):
     site = random_site(2, 15, 15)
     situation = disturbed(site, START_S + 900, 2, make_plan(site, disturbed(site, START_S, 1)))
     monkeypatch.setattr(methods, "cheapest", None)
-    monkeypatch.setattr(working_set, "NEAR_WORTH", -1e9)  # at first, no flow may change
-    assert make_plan(site, situation).gap < 5e-5
+    solve_arcs, flows = working_set.solve_arcs, []
+
+    def unbalanced_at_first(groups, needs):
+        flows.append(len(groups[0].tails))
+        return solve_arcs(groups, needs) if len(flows) > 1 else None
+
+    monkeypatch.setattr(working_set, "solve_arcs", unbalanced_at_first)
+    assert make_plan(site, situation).gap < 5e-5 and flows[1] > flows[0]
 
 
 def test_a_previous_plan_of_another_network_or_day_is_ignored(ein_ziv, noon_s):
