@@ -126,9 +126,8 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", default=["7x24", "30x96", "200x96"])
     parser.add_argument("--seconds", type=float, default=20, help="the deadline of each plan")
     options = parser.parse_args()
-    print(
-        "| Size | Method | Above optimum | Proven gap | Sweeps | ms (most) | × PIQP (most) | Memory |"
-    )
+    print("| Size | Method | Above optimum | Proven gap | Sweeps |", end=" ")
+    print("ms (most) | × PIQP (most) | Memory |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for size in options.sizes:
         cases = replans(*map(int, size.split("x")))
