@@ -4,13 +4,15 @@ import math
 from dataclasses import replace
 
 from controller.control.orders import Order, has_run_tags, pump_flow_m3h
-from controller.model.series import DAY_S
+from controller.model.series import DAY_S, HOUR_S
 from controller.model.settings import ControlSettings
 from controller.model.signals import Readings, Signal
 from controller.model.situation import PumpState
 from controller.model.station import Station
 
 RETRY_S = 1800.0  # how long equipment that ignored a command is planned around
+RESERVE_RISKED = 0.1  # the share of a reserve that waiting for a station may use
+LEAST_FOLLOW_S = 10.0
 FLOW_TOLERANCE = 0.15  # of the setpoint
 FLOW_FLOOR = 0.05  # of the capacity
 
@@ -64,6 +66,8 @@ class StationTracker:
         self.held_s: float | None = None  # since when the plan works around that
         self._astray_s: float | None = None
         self._follow_s = max(settings.follow_seconds, 2 * settings.poll_seconds)
+        self._least_follow_s = max(LEAST_FOLLOW_S, 2 * settings.poll_seconds)
+        self.reserve_m3 = math.inf  # above its destination's minimum
 
     def update(self, readings: Readings, now_s: float, elapsed_s: float, seconds: float) -> None:
         self.problems = {}
@@ -133,7 +137,10 @@ class StationTracker:
         allowed_m3h = max(FLOW_TOLERANCE * obeyed.flow_m3h, FLOW_FLOOR * self.capacity_m3h)
         astray = abs(self.measured_m3h - obeyed.flow_m3h) > allowed_m3h
         self._astray_s = _since(astray, self._astray_s, elapsed_s)
-        if not self._too_long(self._astray_s, elapsed_s):
+        short_m3h = obeyed.flow_m3h - self.measured_m3h
+        if not self._too_long(self._astray_s, elapsed_s, short_m3h) and not (
+            astray and self.held_s
+        ):
             return ""
         return f"delivers {self.measured_m3h:.0f} m³/h for a setpoint of {obeyed.flow_m3h:.0f}"
 
@@ -151,15 +158,21 @@ class StationTracker:
                 pump.failed_s, pump.astray_s = elapsed_s, None
             obeying = obeyed is not None and running and not astray
             pump.obeying_polls = pump.obeying_polls + 1 if obeying else 0
-            if self._too_long(pump.astray_s, elapsed_s):
+            short_m3h = 0.0 if running else self.station.pumps[name].flow_m3h
+            if self._too_long(pump.astray_s, elapsed_s, short_m3h):
                 if running:
                     departure = f"has pump {name} running, though told to stop it"
                 else:
                     pump.failed_s, pump.astray_s = elapsed_s, None
         return departure
 
-    def _too_long(self, since_s: float | None, elapsed_s: float) -> bool:
-        return elapsed_s - (math.inf if since_s is None else since_s) >= self._follow_s
+    def _too_long(self, since_s: float | None, elapsed_s: float, short_m3h: float) -> bool:
+        """Patience is shorter when the missing flow would soon use up the reservoir's reserve."""
+        if since_s is None:
+            return False
+        lasts_s = self.reserve_m3 / short_m3h * HOUR_S if short_m3h > 0 else math.inf
+        patience_s = min(self._follow_s, max(RESERVE_RISKED * lasts_s, self._least_follow_s))
+        return elapsed_s - since_s >= patience_s
 
 
 def _since(holds: bool, since_s: float | None, elapsed_s: float) -> float | None:

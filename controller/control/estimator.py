@@ -63,6 +63,8 @@ class Estimator:
         now_s, elapsed_s, seconds = times_s
         hours = seconds / HOUR_S
         for unit in self.units.values():
+            filled = self.levels[unit.station.destination]
+            unit.reserve_m3 = filled.volume_m3 - min(filled.reservoir.min_m3)
             unit.update(readings, now_s, elapsed_s, seconds)
         self._note_trips(now_s)
         flows_m3h = np.array([unit.flow_m3h for unit in self.units.values()], dtype=np.float64)

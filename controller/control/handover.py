@@ -37,15 +37,19 @@ class Handover:
         self._confirm_s = max(CONFIRM_SHARE * heartbeat.timeout_s, 3 * poll_s)
         self._signals = {unit.name: order_signals(unit.name, unit.station) for unit in units}
         self._armed: set[str] = set()
+        self._recovering: set[str] = set()
 
     def observe(self, readings: Readings, elapsed_s: float) -> None:
         beat = readings[Signal("heartbeat", self.plc)]
         self.heartbeat.observe(beat.value, beat.problem, elapsed_s)
         self.readback.observe(readings)
+        recovering, self._recovering = self._recovering, set()
         for name, signals in self._signals.items():
             if late := self._overdue([*signals, Signal("remote", name)], elapsed_s):
                 refusal = self.readback.refusals.get(late[0]) or "the tag does not read it back"
                 self.failing[name] = f"writing {late[0]} fails: {refusal}"
+            elif name in self.failing and name not in recovering:
+                self._recovering.add(name)  # the plant needs a poll to show what has just landed
             elif self.failing.pop(name, None):
                 self._disarm(name)
 
@@ -111,7 +115,7 @@ class Handover:
     ) -> None:
         values = tag_values(unit.name, unit.station, order)
         self.readback.forget(signal for signal in self._signals[unit.name] if signal not in values)
-        if self._overdue(self._signals[unit.name], elapsed_s):
+        if unit.name in self._recovering or self._overdue(self._signals[unit.name], elapsed_s):
             self._armed.discard(unit.name)
         elif self.readback.confirmed(values) and all(
             # A ramp keeps a setpoint a step ahead of its tag, but a run command must be exact.

@@ -1,6 +1,6 @@
 """What to expect of stations that the daemon does not command."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -14,9 +14,15 @@ LEVEL_BAND = (0.15, 0.85)  # of the range: where a PLC's level control is taken 
 
 
 def imposed_flows(
-    site: Site, situation: Situation, present_m3h: Mapping[str, float | None]
+    site: Site,
+    situation: Situation,
+    present_m3h: Mapping[str, float | None],
+    unregulated: Collection[str] = (),
 ) -> dict[str, Floats]:
-    """Each named station carries on as it is for a while, then keeps its reservoir supplied."""
+    """Each named station carries on as it is for a while, then keeps its reservoir supplied.
+
+    Level control starts a station when its reservoir is low; nothing starts an `unregulated` one.
+    """
     if not present_m3h:
         return {}
     steady_m3h = dict(zip(site.stations, _steady_flows(site, situation), strict=True))
@@ -27,6 +33,7 @@ def imposed_flows(
         reservoir = site.reservoirs[station.destination]
         most_m3h = max(station.capacity_m3h) * (name not in situation.unavailable_stations)
         low_m3, high_m3 = (min(reservoir.min_m3) + s * reservoir.range_m3 for s in LEVEL_BAND)
+        low_m3 = -np.inf if name in unregulated else low_m3
         volume_m3 = volumes_m3[station.destination]
         target_m3 = reservoir.initial_m3 if reservoir.final_m3 is None else reservoir.final_m3
         flows[name] = np.empty_like(steady_m3h[name])

@@ -60,7 +60,9 @@ class Outlook:
             previous=previous,
             urgent=urgent,
         )
-        return replace(situation, imposed_m3h=imposed_flows(self._site, situation, imposed))
+        unregulated = [n for n, unit in plant.units.items() if unit.local or unit.disobeying]
+        flows_m3h = imposed_flows(self._site, situation, imposed, unregulated)
+        return replace(situation, imposed_m3h=flows_m3h)
 
     def _update_prices(self, now_s: float) -> None:
         outlook = price_outlook(self._site, self.published, now_s)

@@ -67,7 +67,7 @@ class ControlSettings(Section):
     blind_minutes: NotNegative = 30
     """How long to carry on from the mass balance when a level cannot be trusted."""
     follow_seconds: Positive = 120
-    """How long a station or pump may take to follow its command."""
+    """How long equipment may take to obey; less, down to 10, when its reservoir is nearly out."""
     plan_expiry_minutes: Positive | None = None
     """When a plan is too old to obey; by default 3 × `replan_minutes`, and at least 2."""
     retention_days: Positive = 90

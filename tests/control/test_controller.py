@@ -214,6 +214,14 @@ def test_a_station_that_does_not_follow_is_planned_around_until_it_does():
     assert rig.until(lambda: ("not_following", "P3") not in rig.alarms) <= 20
 
 
+def test_it_is_noticed_sooner_when_its_reservoir_would_soon_run_out():
+    rig = Rig().settled()
+    reserve_m3, flow_m3h = rig.plant.volumes_m3["V1"] - 100, rig.plant.flows_m3h["P1"]
+    rig.begin("stall P1")
+    waited_s = rig.until(lambda: rig.reason == "not_following")
+    assert 10 < waited_s <= 0.1 * reserve_m3 / flow_m3h * 3600 + 4 < 120
+
+
 def test_a_pump_that_stops_unbidden_is_replaced():
     rig = Rig(site_of("ein-ziv-pumps", poll_s=10)).settled()
     pump = next(name for name in ("P3A", "P3B", "P3C") if rig.plant.speeds[name])

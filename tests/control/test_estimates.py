@@ -28,6 +28,14 @@ def test_a_station_left_alone_carries_on_and_then_supplies_all_that_is_behind_it
     assert flows_m3h[-1] == pytest.approx(150 + 100, abs=1)
 
 
+def test_only_level_control_is_expected_to_save_a_low_reservoir(ein_ziv):
+    situation = expected_situation(ein_ziv, NOON_S)
+    steady_m3h = 400 + 100 + 490 + 250 + 300 + 150 + 100
+    regulated = imposed_flows(ein_ziv, situation, {"P1": 0.0})
+    assert regulated["P1"][0] == pytest.approx(steady_m3h - (600 - 265))
+    assert imposed_flows(ein_ziv, situation, {"P1": 0.0}, ["P1"])["P1"][0] == 0
+
+
 def test_a_peak_is_the_highest_window_of_the_billing_period(ein_ziv):
     meter = Meter(stations=("P1", "P2"), billing_day=16)
     peaks = PeakTracker(ein_ziv.model_copy(update={"meters": {"M": meter}}))
