@@ -86,6 +86,7 @@ def _nodes(site: Site, network: Network) -> Iterator[Mistake]:
         for node in getattr(site.hydraulics, key):
             if node not in network.nodes:
                 yield Mistake(f"hydraulics.{key}", unknown_node(node, network))
-    for name in site.hydraulics.may_fill:
-        if name not in network.tanks:
-            yield Mistake("hydraulics.may_fill", _unknown("tank", name, network.tanks))
+    for key in ("may_fill", "unmetered_inflow"):
+        for name in getattr(site.hydraulics, key):
+            if name not in network.tanks:
+                yield Mistake(f"hydraulics.{key}", _unknown("tank", name, network.tanks))

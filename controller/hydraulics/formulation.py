@@ -59,7 +59,7 @@ def build_task(
     rates = _rates(site, situation, network, columns, times_s)
     per_m3 = _water_value(site, rates, columns)
     areas_m2 = np.array([network.tanks[name].area_m2 for name in site.reservoirs])
-    gauges = gauges_of(site, columns, times_s, per_m3, float(areas_m2.sum()))
+    gauges = gauges_of(site, columns, times_s, per_m3, areas_m2, situation.margins_m3)
     ranges_m3 = np.array([network.tanks[name].range_m3 for name in site.reservoirs])
     weights = per_m3 * (ranges_m3.max() / ranges_m3) ** SMALL_TANK_POWER
     volume_limits, low_m3, high_m3 = _volume_limits(site, situation, network, times_s, weights)

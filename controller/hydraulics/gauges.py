@@ -34,17 +34,24 @@ def _pump_columns(site: Site, stations: list[str]) -> np.ndarray:
 
 
 def gauges_of(
-    site: Site, columns: Columns, times_s: Floats, per_m3: float, area_m2: float
+    site: Site,
+    columns: Columns,
+    times_s: Floats,
+    per_m3: float,
+    areas_m2: Floats,
+    margins_m3: Floats,
 ) -> list[Gauge]:
     assert site.hydraulics
     identity, always = np.eye(columns.count), np.ones(len(times_s) - 1)
     gauges = []
-    per_m = PRESSURE_IN_LEVEL * per_m3 * area_m2
+    per_m = PRESSURE_IN_LEVEL * per_m3 * areas_m2.sum()
+    # Pressures follow levels, and are as uncertain.
+    allowance_m = max(PRESSURE_ALLOWANCE_M, (margins_m3 / areas_m2).min())
     for sign, limits in ((1, site.hydraulics.min_pressure_m), (-1, site.hydraulics.max_pressure_m)):
         for node, limit_m in limits.items():
             row = sign * identity[columns.pressure.start + columns.nodes.index(node)]
             least = sign * limit_m * always
-            gauges.append(Gauge("pressure", node, row, least, per_m, PRESSURE_ALLOWANCE_M))
+            gauges.append(Gauge("pressure", node, row, least, per_m, allowance_m))
     per_kw = per_m3 * max(p.flow_m3h / max(p.power_kw, 1e-3) for p in site.pumps.values())
     for name, meter in site.meters.items():
         if meter.max_kw is not None:

@@ -99,6 +99,11 @@ def _limits(draft: Draft) -> Iterator[str]:
     for name, tank in draft.network.tanks.items():
         if not tank.min_level_m + 1e-3 < tank.initial_level_m < tank.max_level_m - 1e-3:
             yield f"Tank {name} starts full or empty; a plan ends it a centimetre inside its limit."
+    if found.unmetered:
+        yield (
+            f"With some sets of pumps, water reaches {_some(found.unmetered)} past every station's "
+            "meter, so the daemon cannot learn the demand there: see hydraulics.unmetered_inflow."
+        )
     for zone in draft.layout.zones:
         if found.demand_m3h[zone[0]].min() < -1e-2:
             yield f"Water enters the zone of {_some(zone)} past any station: a negative demand."

@@ -101,6 +101,8 @@ def _hydraulics(draft: Draft) -> Iterator[str]:
             yield f"{key}_pressure_m = {_table(metres)}"
     if draft.survey.may_fill:
         yield f"may_fill = {_texts(draft.survey.may_fill)}"
+    if draft.survey.unmetered:
+        yield f"unmetered_inflow = {_texts(draft.survey.unmetered)}"
     if tariffs := {pump: _text(draft.tariffs[pump]) for pump in draft.layout.unscheduled}:
         yield f"unscheduled_pumps = {_table(tariffs)}  # each one's tariff"
 

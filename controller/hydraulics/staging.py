@@ -112,6 +112,9 @@ def _scale_demands(
     """Spread what a zone draws beyond the site's pattern over its consumers, in proportion."""
     usual = [reservoir.demand_m3h for reservoir in site.reservoirs.values()]
     extra_m3h = situation.demand_m3h - daily_steps(usual, site.tz, situation.times_s)
+    if situation.rolling and site.hydraulics:
+        # What the daemon learns of such a zone is as much its pumps' doing as its consumers'.
+        extra_m3h[np.isin(list(site.reservoirs), site.hydraulics.unmetered_inflow)] = 0
     if np.abs(extra_m3h).max() < 1e-6:
         return
     destinations = {pump: s.destination for s in site.stations.values() for pump in s.pumps}

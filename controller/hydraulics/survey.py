@@ -21,6 +21,7 @@ STEP_S = 120
 SAMPLE_HOURS = range(0, 24, 3)
 SAMPLE_FILLS = (0.15, 0.5, 0.85)
 MOST_PUMPS_COMBINED = 5  # a larger station's pumps are sampled one by one, and all together
+UNMETERED_SHARE = 0.25
 TRICKLE_M3H = 0.01
 
 
@@ -39,6 +40,7 @@ class Survey:
     slowest_kw: dict[str, float]  # each variable pump's power at its least speed
     demand_m3h: dict[str, Floats]  # each tank's share of its zone's net outflow, from 00:00
     may_fill: tuple[str, ...]
+    unmetered: tuple[str, ...]  # tanks whose zone's net outflow depends on which pumps run
     filled: tuple[str, ...]  # other tanks that get full under the model's own controls
     guarded_nodes: tuple[str, ...]  # consumers that a bad schedule would leave without pressure
     dry_nodes: tuple[str, ...]  # consumers without pressure under the model's own controls
@@ -101,6 +103,7 @@ def survey(
         slowest_kw=slowest_kw,
         demand_m3h=_net_outflows(network, layout, columns, own),
         may_fill=may_fill,
+        unmetered=_unmetered(network, layout, columns, np.array(sampler.balances)),
         filled=tuple(
             name
             for (name, tank), most_m3 in zip(
@@ -128,6 +131,7 @@ class _Sampler:
     def __init__(self, simulator: Simulator, stations: Sequence[tuple[str, ...]]) -> None:
         self.simulator, self.stations = simulator, stations
         self.lowest_m = np.full(len(simulator.columns.nodes), np.inf)
+        self.balances: list[Floats] = []  # [setting][sample, each tank's inflow then pump's flow]
         for speed in (0.0, 1.0):
             self._sample([speed] * len(simulator.pumps))
 
@@ -136,8 +140,9 @@ class _Sampler:
         for hour, fill in product(SAMPLE_HOURS, SAMPLE_FILLS):
             volumes_m3 = np.array([t.volumes_m3[0] + fill * t.range_m3 for t in simulator.tanks])
             simulator.hold(int(hour * HOUR_S), volumes_m3)
-            found.append(simulator.solve(speeds)[len(volumes_m3) :])
-        outputs = np.array(found)
+            found.append(simulator.solve(speeds))
+        inflows_m3h, outputs = np.hsplit(np.array(found), [len(simulator.tanks)])
+        self.balances.append(np.hstack([inflows_m3h, outputs[:, simulator.columns.flow]]))
         self.lowest_m = np.minimum(
             self.lowest_m, outputs[:, simulator.columns.pressure].min(axis=0)
         )
@@ -178,6 +183,27 @@ def _unstoppable(network: Network, layout: Layout, idle: Replay) -> tuple[str, .
     return tuple(found)
 
 
+def _outflow_signs(
+    network: Network, layout: Layout, columns: Columns, zone: tuple[str, ...]
+) -> Floats:
+    """A zone's net outflow in terms of each tank's inflow, then each pump's flow."""
+    routes = [layout.routes[pump] for pump in columns.pumps]
+    tanks = [-float(tank in zone) for tank in network.tanks]
+    return np.array(tanks + [(to in zone) - (origin in zone) for origin, to in routes])
+
+
+def _unmetered(
+    network: Network, layout: Layout, columns: Columns, balances: Floats
+) -> tuple[str, ...]:
+    found: list[str] = []
+    for zone in layout.zones:
+        outflows_m3h = balances @ _outflow_signs(network, layout, columns, zone)
+        usual_m3h = np.abs(np.median(outflows_m3h, axis=0)).mean()
+        if np.ptp(outflows_m3h, axis=0).mean() > max(UNMETERED_SHARE * usual_m3h, 1):
+            found += zone
+    return tuple(found)
+
+
 def _net_outflows(
     network: Network, layout: Layout, columns: Columns, own: Replay
 ) -> dict[str, Floats]:
@@ -186,11 +212,10 @@ def _net_outflows(
     rows, hours = np.searchsorted(own.times_s, edges_s), np.diff(own.times_s) / HOUR_S
     pumped_m3 = np.add.reduceat(own.outputs[:-1, columns.flow] * hours[:, None], rows[:-1])
     stored_m3 = np.diff(own.volumes_m3[rows], axis=0)
-    routes = [layout.routes[pump] for pump in columns.pumps]
+    balances_m3 = np.hstack([stored_m3, pumped_m3])
     shares: dict[str, Floats] = {}
     for zone in layout.zones:
-        signs = np.array([(to in zone) - (origin in zone) for origin, to in routes])
-        left_m3 = pumped_m3 @ signs - stored_m3 @ np.isin(list(network.tanks), zone)
+        left_m3 = balances_m3 @ _outflow_signs(network, layout, columns, zone)
         left_m3h = np.roll(
             left_m3 * HOUR_S / network.period_s, network.start_clock_s // network.period_s
         )

@@ -20,6 +20,8 @@ class Hydraulics(Section):
     """The most pressure at each named node."""
     may_fill: tuple[str, ...] = ()
     """Tanks that shut their own inlet when full, so that being full breaks no limit."""
+    unmetered_inflow: tuple[str, ...] = ()
+    """Tanks whose zone takes water past the stations; the daemon keeps to the model's demand."""
     unscheduled_pumps: dict[str, str] = {}
     """The tariff of each pump that is left to the model's own controls; `default` if not named."""
     seed: Count = 0

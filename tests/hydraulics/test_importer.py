@@ -109,6 +109,12 @@ def test_only_a_tank_that_must_fill_may_fill(tmp_path, hillside):
     assert hillside.hydraulics.may_fill == ()
 
 
+def test_a_zone_that_gravity_also_feeds_is_marked(tmp_path, hillside):
+    edits = added("RESERVOIRS", " Spring 78"), added("PIPES", " 20 Spring Works 100 200 120 0 CV")
+    assert site_of(written(tmp_path, *edits)).hydraulics.unmetered_inflow == ("North", "South")
+    assert hillside.hydraulics.unmetered_inflow == ()
+
+
 def test_a_model_with_nothing_to_schedule_is_refused(tmp_path):
     model = tmp_path / "flat.inp"
     model.write_text("[JUNCTIONS]\nJ 0 1\n[RESERVOIRS]\nR 30\n[PIPES]\nP R J 10 10 100\n")

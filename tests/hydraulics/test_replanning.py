@@ -104,6 +104,23 @@ def test_a_level_below_its_minimum_is_refilled_at_once_even_at_the_peak(site):
     assert [(v.kind, v.element) for v in plan.violations] == [("short", "Tower")]
 
 
+def test_the_forecast_is_followed_unless_the_zone_is_unmetered(site, first):
+    situation = rolling(site, START_S, first, urgent=True)
+    higher = replace(situation, demand_m3h=1.2 * situation.demand_m3h)
+    plan = make_plan(changed(site, "hydraulics", unmetered_inflow=("Tower",)), higher)
+    assert plan.demand_m3h[2] == pytest.approx(situation.demand_m3h[2, :24], abs=0.1)
+    assert plan.demand_m3h[:2].sum() == pytest.approx(higher.demand_m3h[:2, :24].sum(), rel=1e-3)
+
+
+def test_a_pressure_limit_gets_a_margin_too(hillside, first):
+    plan = make_plan(hillside, rolling(hillside, START_S, first, urgent=True))
+    cold = make_plan(hillside, rolling(hillside, START_S, plan))
+    assert cold.feasible
+    higher = changed(hillside, "hydraulics", min_pressure_m={"Hill": 31.1})
+    situation = rolling(higher, START_S, cold, margins_m3=np.zeros(3))
+    assert make_plan(changed(higher, "planner", keep_percent=100), situation).kept
+
+
 def test_closed_loop_through_a_trip(site):
     site = changed(with_poll(site, 120), "control", replan_minutes=120)
     site = changed(site, "hydraulics", replan_evaluations=3)
