@@ -12,6 +12,7 @@ from simulators.plant import Plant
 
 REGAIN_S = 30.0
 NEAR_LIMIT = 0.04  # of the range: here a stop protects a tank, and may be abrupt
+NEAR_LIMIT_UNFED = 0.12  # and here, for a tank that nothing is filling
 SENSOR_ERROR = 0.005  # of the range
 
 
@@ -94,6 +95,13 @@ class Checker:
             return above, (volumes_m3[station.origin] - min(drawn.min_m3)) / drawn.range_m3
         return above, math.inf
 
+    def _at_risk(self, name: str) -> bool:
+        """Whether stopping the station protects a tank."""
+        stations, (above, below) = self.plant.site.stations, self._room(name)
+        feeds = [feed for feed, s in stations.items() if s.destination == stations[name].origin]
+        unfed = not any(self.plant.flows_m3h[feed] for feed in feeds)
+        return above < NEAR_LIMIT or below < (NEAR_LIMIT_UNFED if unfed else NEAR_LIMIT)
+
     def _written(self, signal: Signal, value: float) -> None:
         self.counts["writes"] += 1
         if signal.kind == "heartbeat" or signal.kind == "remote":
@@ -114,7 +122,7 @@ class Checker:
         poll_s = self.plant.site.control.poll_seconds
         allowed_m3h = ramp * min(self.elapsed_s - last_s + poll_s / 2, 2.5 * poll_s) / 60
         step_m3h = min(abs(flow_m3h - last_m3h), abs(flow_m3h - self.plant.flows_m3h[name]))
-        protective = min(self._room(name)) < NEAR_LIMIT or self.plant.script.find("trip", name)
+        protective = self._at_risk(name) or self.plant.script.find("trip", name)
         obeyed = name in self.plant.remote_stations
         if obeyed and step_m3h > allowed_m3h and not (flow_m3h == 0 and protective):
             self._find("unsafe write", f"{name}'s setpoint jumped by {step_m3h:.0f} m³/h")
@@ -123,7 +131,7 @@ class Checker:
         breaks = list(self.plant.account.pump_rule_breaks)
         for broken in breaks[self._breaks_seen :]:
             name = self._station_of[broken.element]
-            protective = broken.limit == "min_run_minutes" and min(self._room(name)) < NEAR_LIMIT
+            protective = broken.limit == "min_run_minutes" and self._at_risk(name)
             # Equipment that comes back to life does so in its own time, not on a new command.
             revived = any(
                 fault.kind in ("stall", "stuck", "trip")

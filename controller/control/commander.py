@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.control.equipment import StationTracker
 from controller.control.estimator import Estimator
-from controller.control.guard import Guard
+from controller.control.guard import Guard, seconds_until_able
 from controller.control.handover import Handover, Writes
 from controller.control.heartbeat import Heartbeat
 from controller.control.objections import Objections
@@ -19,6 +19,7 @@ from controller.model.signals import Readings
 
 OPERATOR = "an operator has it in local control"
 UNTAGGED = "it has no tag to command it by"
+UNFED_S = HOUR_S  # how long a failed station is taken to stay failed
 HOLD_DEADBAND = 0.02  # of the capacity
 
 
@@ -144,6 +145,14 @@ class Commander:
         tanks = self.guard.tanks
         # A plan that cannot keep every limit shares the shortage out better than the guard could.
         tanks.defends_supply = record is not None and record.plan.feasible
-        for (name, level), change_m3 in zip(plant.levels.items(), changes_m3.tolist(), strict=True):
+        unfed_s: dict[str, float] = {}
+        for unit in plant.units.values():
+            filled = unit.station.destination
+            unfed_s[filled] = min(unfed_s.get(filled, UNFED_S), seconds_until_able(unit, now_s))
+        demands_m3h = np.maximum(plant.planned_demand_m3h, 0) * ~plant.diffuse
+        for (name, level), change_m3, demand_m3h in zip(
+            plant.levels.items(), changes_m3.tolist(), demands_m3h.tolist(), strict=True
+        ):
             beliefs_m3 = [level.volume_m3, level.volume_m3 + change_m3, *level.witnesses_m3]
-            tanks.watch(name, TankView(min(beliefs_m3), max(beliefs_m3)), now_s)
+            unfed_m3 = demand_m3h * unfed_s.get(name, 0.0) / HOUR_S
+            tanks.watch(name, TankView(min(beliefs_m3), max(beliefs_m3), unfed_m3), now_s)

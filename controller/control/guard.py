@@ -88,6 +88,18 @@ def start_refusal(pump: Pump, tracker: PumpTracker, now_s: float) -> str:
     return ""
 
 
+def seconds_until_able(unit: StationTracker, now_s: float) -> float:
+    """How long a trip, a stall or its pumps' rest times keep a station from delivering."""
+    if unit.tripped or (unit.disobeying and (unit.flow_m3h or 0) < 0.05 * unit.capacity_m3h):
+        return math.inf
+    waits_s = [
+        0.0 if pump.state.running else pump.state.since_s + rules.min_rest_minutes * 60 - now_s
+        for pump, rules in zip(unit.pumps.values(), unit.station.pumps.values(), strict=True)
+        if not pump.tripped and pump.failed_s is None
+    ]
+    return max(min(waits_s, default=math.inf), 0.0) if unit.pumps else 0.0
+
+
 def _more(unit: StationTracker, order: Order, reason: str, now_s: float) -> Order | None:
     """The most that the station may deliver, if that is more than the order."""
     station = unit.station

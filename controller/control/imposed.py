@@ -21,7 +21,7 @@ def imposed_flows(
 ) -> dict[str, Floats]:
     """Each named station carries on as it is for a while, then keeps its reservoir supplied.
 
-    Level control starts a station when its reservoir is low; nothing starts an `unregulated` one.
+    Level control switches a station as its reservoir empties or fills, unless it is `unregulated`.
     """
     if not present_m3h:
         return {}
@@ -33,7 +33,8 @@ def imposed_flows(
         reservoir = site.reservoirs[station.destination]
         most_m3h = max(station.capacity_m3h) * (name not in situation.unavailable_stations)
         low_m3, high_m3 = (min(reservoir.min_m3) + s * reservoir.range_m3 for s in LEVEL_BAND)
-        low_m3 = -np.inf if name in unregulated else low_m3
+        if name in unregulated:
+            low_m3, high_m3 = -np.inf, np.inf
         volume_m3 = volumes_m3[station.destination]
         target_m3 = reservoir.initial_m3 if reservoir.final_m3 is None else reservoir.final_m3
         flows[name] = np.empty_like(steady_m3h[name])

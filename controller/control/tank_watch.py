@@ -9,6 +9,7 @@ from controller.model.station import Station
 # Shares of the range.
 BUFFER = 0.015  # the guard acts this far before a limit, but within half the planning margin
 RELEASE = 0.01  # and holds on until the reservoir has recovered by this much
+KEPT_FOR_ZONE = 0.1  # the most that is kept from stations while nothing can fill the reservoir
 
 
 class TankView(NamedTuple):
@@ -16,6 +17,7 @@ class TankView(NamedTuple):
 
     low_m3: float
     high_m3: float
+    unfed_m3: float = 0.0  # what its zone will draw before any station can fill it again
 
 
 class TankWatch:
@@ -25,6 +27,7 @@ class TankWatch:
         self._full: set[str] = set()
         self._low: set[str] = set()
         self._empty: set[str] = set()
+        self._rationed: set[str] = set()
         self._bounds_m3 = {}
         for name, reservoir in site.reservoirs.items():
             margin_m3 = reservoir.margin_m3
@@ -39,10 +42,13 @@ class TankWatch:
 
     def watch(self, name: str, tank: TankView, now_s: float) -> None:
         bottom_m3, top_m3, buffer_m3, release_m3 = self._bounds_m3[name]
-        minimum_m3 = daily_at(self._site.reservoirs[name].min_m3, self._site.tz, now_s)
+        reservoir = self._site.reservoirs[name]
+        minimum_m3 = daily_at(reservoir.min_m3, self._site.tz, now_s)
+        kept_m3 = min(tank.unfed_m3, KEPT_FOR_ZONE * reservoir.range_m3)
         for group, room_m3 in (
             (self._full, top_m3 - tank.high_m3),
             (self._empty, tank.low_m3 - bottom_m3),
+            (self._rationed, tank.low_m3 - bottom_m3 - kept_m3),
             (self._low, tank.low_m3 - minimum_m3 - buffer_m3),
         ):
             if room_m3 <= release_m3 * (name in group):
@@ -56,7 +62,11 @@ class TankWatch:
             return ""
         if station.destination in self._full:
             return f"{station.destination} is full"
-        return f"{station.origin} is at its minimum" if station.origin in self._empty else ""
+        if station.origin in self._empty:
+            return f"{station.origin} is at its minimum"
+        if station.origin in self._rationed and station.destination not in self._low:
+            return f"{station.origin} is low and cannot be filled"
+        return ""
 
     def need(self, station: Station) -> str:
         """Why the station must deliver all that it can."""

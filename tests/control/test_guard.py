@@ -63,6 +63,16 @@ def test_an_empty_tank_is_not_drawn_from():
     assert flow(guard, unit, 200) == 0
 
 
+def test_a_tank_that_cannot_be_filled_is_kept_for_its_own_zone_until_the_next_is_low():
+    guard, unit = guarded()
+    guard.tanks.watch("V1", TankView(170, 170, unfed_m3=50), NOON_S)
+    assert flow(guard, unit, 200) == 200
+    guard.tanks.watch("V1", TankView(150, 150, unfed_m3=50), NOON_S)
+    assert flow(guard, unit, 200) == 0
+    guard.tanks.watch("V2", TankView(110, 110), NOON_S)
+    assert flow(guard, unit, 200) == 300
+
+
 def test_a_tank_at_its_minimum_is_fed_whatever_the_plan_says():
     guard, unit = guarded()
     guard.tanks.watch("V2", TankView(110, 110), NOON_S)
