@@ -62,7 +62,8 @@ def _print_runs(site: Site, plan: Plan) -> None:
             f"{local_datetime(on_s, site.tz):%H:%M}–{local_datetime(off_s, site.tz):%H:%M}"
             for on_s, off_s in joined_runs(runs)
         ]
-        table.add_row(pump, "  ".join(spans) or "none")
+        always = joined_runs(runs) == [(plan.times_s[0], plan.times_s[-1])]
+        table.add_row(pump, "throughout" if always else "  ".join(spans) or "none")
     results.print("\nPump runs", table)
 
 

@@ -21,6 +21,9 @@ class Zones:
         self.names = [name for _, name in numbers]
         self.of = np.array([numbers[key] for key in keys])  # [reservoir]
         self.shared = np.bincount(self.of)[self.of] > 1  # [reservoir]
+        unmetered = site.hydraulics.unmetered_inflow if site.hydraulics else ()
+        # Where water also arrives by gravity, the balance cannot tell demand. [zone]
+        self.closed = self.total(np.array([name in unmetered for name in site.reservoirs])) == 0
         weights = np.array([np.abs(r.demand_m3h).mean() + 1e-9 for r in site.reservoirs.values()])
         self._shares = weights / self.total(weights)[self.of]
 

@@ -86,10 +86,9 @@ class Controller:
 
     def note_feed(self, tariff: str, problem: str | None) -> None:
         """A price feed's trouble in words, or None once it is over."""
-        self.outlook.feed_problems.pop(tariff, None)
-        if problem:
-            self.outlook.feed_problems[tariff] = problem
-            self.alarms.outside.setdefault((AlarmKind.PRICES, tariff), problem)
+        self.outlook.feed_problems[tariff] = problem or ""
+        if self._first_s is not None:
+            self.outlook.update_prices(self.now_s)
 
     def release(self, reason: str) -> Writes:
         """The last writes before stopping."""

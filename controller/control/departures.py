@@ -35,7 +35,9 @@ def demand_departure(plant: Estimator) -> str:
     watch = plant.demand
     noise_m3 = plant.zones.total(SMALLEST_SURPRISE * plant.ranges_m3 + 3 * plant.noise_m3)
     allowed_m3 = plant.site.control.demand_deviation_percent / 100 * watch.planned_m3
-    shares = np.abs(watch.excess_m3) / (np.maximum(allowed_m3, noise_m3) + 1e-9)
+    shares = (
+        np.abs(watch.excess_m3) * plant.zones.closed / (np.maximum(allowed_m3, noise_m3) + 1e-9)
+    )
     zone = int(np.argmax(shares))
     if shares[zone] <= 1:
         return ""

@@ -8,7 +8,7 @@ import numpy as np
 from controller.control.alarms import AlarmBoard
 from controller.control.estimator import Estimator
 from controller.control.imposed import imposed_flows
-from controller.forecasting.demand import DemandModel
+from controller.forecasting.demand import Burst, DemandModel
 from controller.forecasting.prices import price_outlook
 from controller.model.local_time import local_datetime
 from controller.model.plan import Plan
@@ -31,18 +31,23 @@ class Outlook:
 
     def learn(self, interval: Interval) -> None:
         self.demand.observe(interval.start_s, interval.end_s, interval.demand_m3h)
-        bursts = {
-            name: f"possible burst: {burst.excess_m3h:.0f} m³/h more than expected has left {name} "
-            f"since {local_datetime(burst.since_s, self._site.tz):%a %H:%M}"
-            for name, burst in self.demand.bursts().items()
-        }
-        self._alarms.replace(AlarmKind.BURST, bursts)
+        zones, found = self._plant.zones, self.demand.bursts()
+        by_zone: dict[str, list[Burst]] = {}
+        for name, zone in zip(self._site.reservoirs, zones.of.tolist(), strict=True):
+            if name in found and zones.closed[zone]:
+                by_zone.setdefault(zones.names[zone], []).append(found[name])
+        texts = {}
+        for name, bursts in by_zone.items():
+            since = local_datetime(min(burst.since_s for burst in bursts), self._site.tz)
+            excess = f"{sum(burst.excess_m3h for burst in bursts):.0f} m³/h more than expected"
+            texts[name] = f"possible burst: {excess} has left {name} since {since:%a %H:%M}"
+        self._alarms.replace(AlarmKind.BURST, texts)
 
     def situation(
         self, now_s: float, imposed: Mapping[str, float | None], previous: Plan | None, urgent: bool
     ) -> Situation:
         plant = self._plant
-        self._update_prices(now_s)
+        self.update_prices(now_s)
         expected = expected_situation(self._site, now_s, self.prices, rolling=True)
         demand_m3h = self.demand.forecast(expected.times_s)
         self.margins_m3 = self._margins_m3(demand_m3h[:, 0])
@@ -64,13 +69,13 @@ class Outlook:
         flows_m3h = imposed_flows(self._site, situation, imposed, unregulated)
         return replace(situation, imposed_m3h=flows_m3h)
 
-    def _update_prices(self, now_s: float) -> None:
+    def update_prices(self, now_s: float) -> None:
         outlook = price_outlook(self._site, self.published, now_s)
         self.prices = dict(outlook.prices)
         late = {
             name: "; ".join(filter(None, (estimate.words, self.feed_problems.get(name))))
             for name, estimate in outlook.estimates.items()
-            if estimate.overdue or name in self.feed_problems
+            if estimate.overdue or self.feed_problems.get(name)
         }
         self._alarms.replace(AlarmKind.PRICES, late)
 

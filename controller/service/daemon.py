@@ -58,6 +58,7 @@ class Daemon:
         self._jobs, self._systemd = Jobs(), Notifier()
         self._stopping = asyncio.Event()
         self._reloading: asyncio.Task[Prepared] | None = None
+        self._timer_s = self.clock.elapsed_s()
         self._feed: asyncio.Task[None] | None = None
         # Retention counts from here, so that a clock set years ahead cannot empty the records.
         self._epoch_s = self.clock.now_s() - self.clock.elapsed_s()
@@ -186,7 +187,11 @@ class Daemon:
         self._journal.remember(self.controller)
 
     async def _replan(self) -> None:
-        self.controller.replan()
+        # The timer follows the wall clock, which can be set ahead or outrun a simulated one.
+        period_s = self.controller.site.control.replan_minutes * 60
+        if self.clock.elapsed_s() - self._timer_s >= period_s / 2:
+            self._timer_s = self.clock.elapsed_s()
+            self.controller.replan()
 
     async def _prune(self) -> None:
         now_s = min(self.clock.now_s(), self._epoch_s + self.clock.elapsed_s())
