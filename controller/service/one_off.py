@@ -8,7 +8,7 @@ from controller.model.situation import Situation, expected_situation
 
 
 def situation_from_files(site: Site, now_s: float) -> tuple[Situation, list[str]]:
-    """The situation, and a warning for each price that had to be estimated."""
+    """The situation, and a warning for each estimated price and each limit that is waived."""
     situation, warnings = expected_situation(site, now_s), []
     # The readers and the HTTP client are slow to import, and most sites need neither.
     if any(tariff.day_ahead for tariff in site.tariffs.values()):
@@ -28,4 +28,9 @@ def situation_from_files(site: Site, now_s: float) -> tuple[Situation, list[str]
         for name, history in load_histories(site).items():
             demand.load_history(name, history)
         situation = replace(situation, demand_m3h=demand.forecast(situation.times_s))
+    warnings += [
+        f"{name} may be full at times: hydraulics.may_fill says that it shuts its own inlet."
+        for name in site.reservoirs
+        if site.may_fill(name)
+    ]
     return situation, warnings
