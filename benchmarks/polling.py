@@ -35,6 +35,8 @@ def large_site_text(ports: list[int]) -> str:
         for hour in range(24)
     )
     text = f"""format = 1\nname = "Large"\ntimezone = "UTC"\n[horizon]\nstep_minutes = 15
+[planner]
+method = "po"  # the slow one, so that a plan is nearly always being solved
 [control]\nmode = "control"\npoll_seconds = {POLL_S}\nreplan_minutes = 0.02
 [http]\nlisten = "127.0.0.1:{ports[PLCS]}"\n[tariffs.default]\nbands = [{bands}]\n[sources.S]\n"""
     for plc in range(PLCS):

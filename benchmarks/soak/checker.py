@@ -99,7 +99,9 @@ class Checker:
         """Whether stopping the station protects a tank."""
         stations, (above, below) = self.plant.site.stations, self._room(name)
         feeds = [feed for feed, s in stations.items() if s.destination == stations[name].origin]
-        unfed = not any(self.plant.flows_m3h[feed] for feed in feeds)
+        # A trip shows in the tags at once, and in the flow only at the plant's next step.
+        flowing = [feed for feed in feeds if self.plant.flows_m3h[feed]]
+        unfed = all(self.plant.script.find("trip", feed) for feed in flowing)
         return above < NEAR_LIMIT or below < (NEAR_LIMIT_UNFED if unfed else NEAR_LIMIT)
 
     def _written(self, signal: Signal, value: float) -> None:
