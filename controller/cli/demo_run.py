@@ -5,6 +5,7 @@ import math
 import signal
 import socket
 import tempfile
+from collections.abc import Iterator
 from datetime import datetime, time
 from pathlib import Path
 
@@ -30,6 +31,7 @@ from simulators.server import PlantServer
 POLL_S = 120.0
 DEMAND_NOISE = 0.05
 SENSOR_NOISE = 0.0005
+SURGE = 1.8
 SCRIPTED_DAYS = 30
 
 
@@ -46,7 +48,7 @@ async def run_demo(hours: float, speed: float, port: int) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
         with Progress(console=messages, transient=True) as progress:
-            daemon.on_poll = _Narrator(daemon, clock, progress, hours).polled
+            daemon.on_poll = _Narrator(daemon, plant, clock, progress, hours).polled
             async with PlantServer(plant, clock):
                 await daemon.run()
     baseline.advance(plant.now_s - start_s)
@@ -70,39 +72,51 @@ def _script(hours: float) -> list[Event]:
         seconds = hours * HOUR_S
         return [
             Event("trip", "P3", seconds / 5, min(seconds / 6, HOUR_S)),
-            Event("surge", "V5", seconds / 2, min(seconds / 3, 2 * HOUR_S), 1.5),
+            Event("surge", "V5", seconds / 2, min(seconds / 3, 2 * HOUR_S), SURGE),
         ]
     days_s = [day * DAY_S for day in range(math.ceil(min(hours / 24, SCRIPTED_DAYS)))]
-    surges = [Event("surge", "V5", day_s + 5.1 * HOUR_S, 2 * HOUR_S, 1.5) for day_s in days_s]
+    surges = [Event("surge", "V5", day_s + 5.1 * HOUR_S, 2 * HOUR_S, SURGE) for day_s in days_s]
     return surges + [Event("trip", "P3", day_s + 13.6 * HOUR_S, 1.5 * HOUR_S) for day_s in days_s]
 
 
 class _Narrator:
     """Moves the clock on after each poll, and tells what happened."""
 
-    def __init__(self, daemon: Daemon, clock: PacedClock, progress: Progress, hours: float) -> None:
+    def __init__(
+        self, daemon: Daemon, plant: Plant, clock: PacedClock, progress: Progress, hours: float
+    ) -> None:
         self._daemon, self._clock, self._progress, self._hours = daemon, clock, progress, hours
         self._bar = progress.add_task("Starting", total=hours if math.isfinite(hours) else None)
         self._told: Happening | None = None
+        self._script = sorted(plant.script.events, key=lambda event: event.at_s)
 
     def polled(self, snapshot: Snapshot) -> None:
         zone, hours = snapshot.status.site.tz, self._clock.elapsed_s() / HOUR_S
         if snapshot.counts["polls"] == 1:
             messages.print(f"Ein Ziv, simulated at {self._clock.speed:g} times real time.")
             messages.print(f"Watch it at {self._daemon.web.url}")
-        events = snapshot.events
-        told = next((i for i, event in enumerate(events) if event is self._told), -1)
-        for event in events[told + 1 :]:
-            self._told = event
-            if event.text != "routine":
-                when = local_datetime(event.time_s, zone)
-                messages.print(f"{when:%a %H:%M}  {event.kind:8} {event.text}", soft_wrap=True)
+        for time_s, kind, text in self._news(snapshot):
+            when = local_datetime(time_s, zone)
+            messages.print(f"{when:%a %H:%M}  {kind:8} {text}", soft_wrap=True)
         now = local_datetime(snapshot.status.now_s, zone)
         self._progress.update(self._bar, completed=hours, description=f"{now:%a %H:%M}")
         if hours >= self._hours - 1e-6:
             self._daemon.stop()
         elif self._daemon.controller.planning.outstanding is None:
             self._clock.allow(min(POLL_S, (self._hours - hours) * HOUR_S))
+
+    def _news(self, snapshot: Snapshot) -> Iterator[tuple[float, str, str]]:
+        while self._script and self._script[0].at_s <= self._clock.elapsed_s():
+            event = self._script.pop(0)
+            what = (
+                "trips" if event.kind == "trip" else f"has a demand surge of {event.amount - 1:.0%}"
+            )
+            text = f"{event.target} {what}, for {event.for_s / 60:.0f} minutes"
+            yield snapshot.status.now_s, "plant", text
+        events = snapshot.events
+        told = next((i for i, event in enumerate(events) if event is self._told), -1)
+        self._told = events[-1]
+        yield from (event for event in events[told + 1 :] if event.text != "routine")
 
 
 def _print_summary(plant: Plant, baseline: Plant, snapshot: Snapshot | None) -> None:

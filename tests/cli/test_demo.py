@@ -11,4 +11,4 @@ def test_the_demo_meets_a_trip_and_a_surge_and_sums_up():
     assert "3.0 simulated hours" in result.stdout
     assert re.search(r"Limit violations +0 ", result.stdout)
     assert re.search(r"Re-plans .*2 availability", result.stdout)
-    assert "demand from V5 is above the forecast" in result.stderr
+    assert "V5 has a demand surge of 80%" in result.stderr
