@@ -156,7 +156,7 @@ def test_no_memory_is_made_executable_after_it_could_be_written(trace):
 def test_it_writes_only_its_state_and_temporary_files(trace):
     paths = set()
     for call in trace[0]:
-        if re.match(r'unlink\("en\w{6}"\)', call):
+        if re.match(r'unlink\("en\w{6}"', call):
             continue  # EPANET removes its scratch files by bare name; their making is checked
         if CHANGES_FILES.search(call) and (found := re.search(r'(?:<([^>]*)>, )?"([^"]+)"', call)):
             paths.add(os.path.join(found[1] or "", found[2]))  # noqa: PTH118
