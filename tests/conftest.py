@@ -1,3 +1,4 @@
+import importlib.util
 import os
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,14 @@ from hypothesis import settings
 from controller.files.site_file import load_site
 
 ROOT = Path(__file__).parent.parent
+
+NEED_EPANET = ("tests/hydraulics", "tests/backtest/test_imported_site.py")
+if importlib.util.find_spec("epanet") is None:
+    collect_ignore = [str(ROOT / path) for path in NEED_EPANET]
+
+    def pytest_terminal_summary(terminalreporter):
+        terminalreporter.write_line(f"EPANET is not installed; skipped {', '.join(NEED_EPANET)}")
+
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

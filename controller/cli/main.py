@@ -15,6 +15,10 @@ COMMANDS = (
     "demo", "init", "import", "check", "plan", "backtest", "simulate", "run", "status",
     "browse", "certificate", "fit", "prices", "forecast", "schema",
 )  # fmt: skip
+NO_EPANET = (
+    "pumpwright: EPANET is not installed, as it has no wheels for Python 3.13 or later. Use Python "
+    '3.11 or 3.12; or install SWIG and a C compiler, then pip install ".[epanet]" in the checkout.'
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -46,6 +50,11 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except ModuleNotFoundError as error:
+        if error.name != "epanet":
+            raise
+        print(NO_EPANET, file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         print(f"pumpwright: {error}", file=sys.stderr)
         sys.exit(1)

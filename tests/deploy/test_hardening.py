@@ -12,7 +12,6 @@ import psutil
 import pytest
 
 from controller.files.example_files import example_path
-from controller.hydraulics.importer import import_model
 from controller.plc.certificates import create_certificate
 from tests.deploy.tools import UNIT, run, settings_of, succeed, tool
 from tests.service import processes
@@ -65,6 +64,9 @@ def secured_pumps(install):
 
 
 def imported_model(install):
+    pytest.importorskip("epanet")
+    from controller.hydraulics.importer import import_model
+
     site = import_model(example_path("hillside.inp"), install.folder / "imported").site_path
     text = site.read_text().replace(":4840", f":{free_port()}")
     text += f'\n[http]\nlisten = "127.0.0.1:{install.port}"\n'
