@@ -2,7 +2,6 @@
 
 import heapq
 import math
-from itertools import count
 
 from controller.model.signals import Signal, points
 from controller.model.site import Site
@@ -15,7 +14,7 @@ class Registers:
         self.values = dict.fromkeys(self._plc_of, 0.0)
         self.trusted_until_s = dict.fromkeys(site.plcs, -math.inf)
         self._late: list[tuple[float, int, Signal, float]] = []
-        self._order = count()
+        self._order = 0
 
     def store(self, signal: Signal, value: float, now_s: float) -> None:
         name = self._plc_of[signal]
@@ -27,7 +26,8 @@ class Registers:
         self.values[signal] = value
 
     def store_later(self, signal: Signal, value: float, due_s: float) -> None:
-        heapq.heappush(self._late, (due_s, next(self._order), signal, value))
+        self._order += 1
+        heapq.heappush(self._late, (due_s, self._order, signal, value))
 
     def move_to(self, now_s: float) -> None:
         while self._late and self._late[0][0] <= now_s:
