@@ -5,7 +5,6 @@ python -m benchmarks.networks_loop FOLDER [--days 7] [--opcua]
 
 import argparse
 import asyncio
-import socket
 import tempfile
 import time
 from pathlib import Path
@@ -21,6 +20,7 @@ from controller.service.logs import configure_logs
 from controller.service.setup import Setup
 from simulators.closed_loop import ClosedLoop, with_poll
 from simulators.plant import Plant
+from simulators.ports import on_free_ports
 from simulators.server import PlantServer
 
 POLL_S = 60
@@ -81,15 +81,6 @@ async def over_opcua(site: Site, tally: Tally, end_s: float, state: Path) -> Non
     daemon.on_poll = polled
     async with PlantServer(tally.plant, clock):
         await daemon.run()
-
-
-def on_free_ports(site: Site) -> Site:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
-    plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
-    http = site.http.model_copy(update={"listen": "127.0.0.1:0"})
-    return site.model_copy(update={"plcs": plcs, "http": http})
 
 
 def main() -> None:

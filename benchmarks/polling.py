@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.soak.online import DaemonProcess, free_ports
+from benchmarks.soak.online import DaemonProcess
 from controller.files.site_file import parse_site
 from controller.model.signals import Signal
 from controller.service.clock import Clock
 from simulators.plant import Plant
+from simulators.ports import free_ports
 from simulators.server import PlantServer
 
 PLCS, RESERVOIRS, STATIONS = 5, 200, 320

@@ -1,9 +1,10 @@
 """What tests of several packages share."""
 
-import socket
 import subprocess
 import sys
 import time
+
+from simulators.ports import free_ports
 
 PUMPWRIGHT = [sys.executable, "-m", "controller.cli"]
 
@@ -15,9 +16,7 @@ def pumpwright(*arguments, **options):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    return free_ports(1)[0]
 
 
 def wait_for(condition, what, seconds=90):

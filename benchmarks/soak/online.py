@@ -5,10 +5,9 @@ import random
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import AsyncExitStack, ExitStack, suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from socket import socket
 
 from benchmarks.soak.checker import REGAIN_S, Checker, Finding
 from benchmarks.soak.faults import draw_fault
@@ -17,6 +16,7 @@ from benchmarks.soak.sites import VARIANTS, site_text
 from controller.files.site_file import parse_site
 from controller.service.clock import Clock
 from simulators.plant import Plant
+from simulators.ports import free_ports
 from simulators.proxy import BlackholeProxy
 from simulators.server import PlantServer
 
@@ -25,14 +25,6 @@ KINDS = ("killed", "blackhole", "lost", "killed", "blackhole", "shifted-namespac
          "lost", "bad-quality", "ignored-writes", "slow-replies", "rival-heartbeat")  # fmt: skip
 LOOK_S = 0.25
 START_S = 120.0
-
-
-def free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket()) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
 
 
 class DaemonProcess:

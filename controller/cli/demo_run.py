@@ -3,7 +3,6 @@
 import asyncio
 import math
 import signal
-import socket
 import tempfile
 from collections.abc import Iterator
 from datetime import datetime, time
@@ -26,6 +25,7 @@ from simulators.backtest.savings import open_account
 from simulators.closed_loop import with_poll
 from simulators.events import Event
 from simulators.plant import Plant
+from simulators.ports import on_free_ports
 from simulators.server import PlantServer
 
 POLL_S = 120.0
@@ -57,13 +57,7 @@ async def run_demo(hours: float, speed: float, port: int) -> None:
 
 def demo_site(poll_s: float, port: int = 0) -> Site:
     """Ein Ziv on free loopback ports."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        url = f"opc.tcp://127.0.0.1:{probe.getsockname()[1]}"
-    site = with_poll(load_site(example_path("ein-ziv.toml")), poll_s)
-    plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
-    http = site.http.model_copy(update={"listen": f"127.0.0.1:{port}"})
-    return site.model_copy(update={"plcs": plcs, "http": http})
+    return on_free_ports(with_poll(load_site(example_path("ein-ziv.toml")), poll_s), port)
 
 
 def _script(hours: float) -> list[Event]:
