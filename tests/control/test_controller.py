@@ -9,7 +9,7 @@ from controller.model.signals import Signal
 from controller.model.station import Outage
 from controller.planners import solve
 from simulators.events import parse_event
-from tests.control.rig import NOON_S, Rig, site_of
+from tests.control.rig import NOON_S, Rig, site_of, town
 
 ALL = {f"P{number}" for number in range(1, 8)}
 
@@ -326,3 +326,16 @@ def test_a_restart_is_warm_and_counts_a_start_that_it_missed():
     request = rig.step().request
     assert request.situation.previous is memory.plan
     assert rig.status.pumps["B1"].starts_24h == 1
+
+
+def test_levels_are_believed_after_hours_unseen_under_a_plan_with_impossible_flows():
+    rig = Rig(town(60)).settled()
+    rig.begin("lost main for 4h")
+    rig.run(3600)  # with no level left to start from, no more plans are made
+    planning = rig.controller.planning
+    plan = planning.record.plan
+    mad = replace(plan, flows_m3h=np.full_like(plan.flows_m3h, 1e4))
+    planning.record = replace(planning.record, plan=mad)
+    rig.run(3 * 3600 - 60)
+    assert rig.controller.plant.levels["Tower"].volume_m3 < 1000
+    rig.until(lambda: rig.plant.remote_stations == {"HL", "Boost"}, most_s=900)

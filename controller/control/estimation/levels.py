@@ -64,6 +64,7 @@ class LevelTracker:
         self.continuous = False  # the last change of volume_m3 was water moving, not a correction
         self.disputed_m3: float | None = None  # a lasting reading that the balance contradicts
         self._range_m3 = reservoir.range_m3 or max(reservoir.max_m3) or 1.0
+        self._most_m3 = max(*reservoir.max_m3, reservoir.initial_m3) * (1 + ABOVE_TOP)
         range_m = reservoir.level_m(self._range_m3) - reservoir.level_m(0.0)
         self.cadence = Cadence(reservoir.level_tag, site.control.poll_seconds, range_m)
         self._changed = _Since()  # its last believed reading
@@ -124,7 +125,7 @@ class LevelTracker:
 
     def update(self, reading: Reading | None, elapsed_s: float, movement: Movement) -> None:
         """`reading` is None when its PLC has not answered in this poll."""
-        self.volume_m3 = max(self.volume_m3 + movement.change_m3, 0.0)
+        self.volume_m3 = min(max(self.volume_m3 + movement.change_m3, 0.0), self._most_m3)
         self._doubt_m3 += movement.doubt_m3
         self._changed.add(movement)
         self._moved.add(movement)
@@ -160,8 +161,7 @@ class LevelTracker:
 
     def _judge(self, level_m: float, step_m: float, elapsed_s: float, movement: Movement) -> str:
         measured_m3, range_m3 = self.reservoir.volume_m3(level_m), self._range_m3
-        top_m3 = max(*self.reservoir.max_m3, self.reservoir.initial_m3)
-        if not -BELOW_FLOOR * range_m3 <= measured_m3 <= top_m3 * (1 + ABOVE_TOP):
+        if not -BELOW_FLOOR * range_m3 <= measured_m3 <= self._most_m3:
             return f"reads {self._units.level_text(level_m)}, which the reservoir cannot hold"
         step_m3 = self.reservoir.volume_m3(level_m + max(step_m, self.cadence.step or 0.0))
         self.step_m3 = min(step_m3 - measured_m3, COARSEST_STEP * range_m3)
