@@ -2,8 +2,12 @@
 
 import pytest
 
+from controller.control.estimation.stations import StationTracker
+from controller.control.orders import Order
+from controller.control.times import Times
 from controller.files.site.load import parse_site
 from controller.model.errors import InputError
+from controller.model.signals import Reading, Signal
 from simulators.tagging import commanded_by
 from tests.control.rig import Rig, town
 from tests.control.town import TEXT
@@ -59,6 +63,19 @@ def test_a_plc_that_runs_other_pumps_is_followed_and_mentioned_once():
     assert {name: pump.running for name, pump in rig.status.pumps.items()} == {
         name: speed > 0 for name, speed in rig.plant.speeds.items()
     }
+
+
+def test_a_changeover_that_a_counting_plc_lets_pass_is_no_failure():
+    site = town(30)
+    boost = StationTracker("Boost", site.stations["Boost"], site)
+    boost.commanded = True
+    readings = {Signal("running", "B1"): Reading(1.0), Signal("running", "B2"): Reading(0.0)}
+    for poll in range(60):
+        if poll in (0, 20):
+            boost.order = Order(90.0, {"B1": float(poll == 0), "B2": float(poll == 20)}, "")
+        boost.update(readings, Times(MIDNIGHT_S + 30 * poll, 30 * poll, 30))
+        assert not boost.disobeying and not any(pump.complaint for pump in boost.pumps.values())
+    assert boost.rotation.seen and boost.order.speeds == {"B1": 1, "B2": 0}
 
 
 def test_a_plc_that_takes_a_count_replaces_a_tripped_pump_without_a_stop():

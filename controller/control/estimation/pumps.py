@@ -121,6 +121,12 @@ class PumpTracker:
         self.run_s += seconds * bool(self.speed)
         self._judge(elapsed_s)
 
+    def is_late(self, elapsed_s: float) -> bool:
+        """Whether it has had all the time that is allowed for following its order."""
+        timer = self.start_timer if self.starting else self.stop_timer
+        since_s = math.inf if self._switching_s is None else self._switching_s
+        return elapsed_s - since_s >= timer.allowed_s + self.report_s
+
     def trade_orders(self, other: "PumpTracker", elapsed_s: float) -> None:
         """The PLC runs the other pump in this one's place, so that one now has its order."""
         since_s = min(
@@ -199,12 +205,10 @@ class PumpTracker:
         if self._switching_s is None:
             self.overdue = self.started_by_itself = False
             return
-        timer = self.start_timer if self.starting else self.stop_timer
-        waited_s = elapsed_s - self._switching_s
         # A false read or a dip can delay a start, and a pump that reads running has made it.
         made = self.starting and self.running_bit.raw
-        self.overdue = waited_s >= timer.allowed_s + self.report_s and not made
-        if self.starting and self.overdue and waited_s >= FAILED_START_S:
+        self.overdue = self.is_late(elapsed_s) and not made
+        if self.starting and self.overdue and elapsed_s - self._switching_s >= FAILED_START_S:
             self._hold_off(elapsed_s, failed=True)
             self._switching_s, self.overdue = None, False
 

@@ -37,7 +37,12 @@ class Rotation:
         speeds = dict(order.speeds)
         self.seen &= times_s.elapsed_s - self._seen_s < REMEMBERED_S
         missing = [n for n, pump in pumps.items() if speeds[n] and running[n] == 0]
-        if missing and any(pump.started_by_itself for pump in pumps.values()):
+        swapped = missing and any(pump.started_by_itself for pump in pumps.values())
+        # A PLC that only counts its commands lets a changeover pass, and keeps the pump it has.
+        kept = any(pumps[n].is_late(times_s.elapsed_s) for n in missing) and any(
+            running[n] and not speeds[n] for n in pumps
+        )
+        if swapped or kept:
             self.seen, self._seen_s = not self._by_design, times_s.elapsed_s
         for pump in pumps.values():
             pump.plc_picks = self.plc_picks

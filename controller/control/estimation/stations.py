@@ -231,7 +231,9 @@ class StationTracker:
         elapsed_s, departure = times_s.elapsed_s, ""
         if self.station.switches_pumps:
             stuck = [n for n, pump in self.pumps.items() if pump.overdue and not pump.starting]
-            departure = f"has pump {stuck[0]} running, though told to stop it" if stuck else ""
+            # In a changeover, a PLC may keep a pump until the other has started.
+            if stuck and not any(pump.starting for pump in self.pumps.values()):
+                departure = f"has pump {stuck[0]} running, though told to stop it"
         elif obeyed is None:
             self.setpoint.rest(self.standing_m3h or 0.0)
         else:
