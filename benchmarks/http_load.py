@@ -8,17 +8,12 @@ the server's thread spent during it, over the former.
 """
 
 import asyncio
-import multiprocessing
-import socket
 import sys
 import tempfile
-import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import cycle, product
-from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
@@ -26,76 +21,36 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from benchmarks.random_networks import random_site
+from benchmarks.timed_daemon import POLL_S, PROCESSES, TimedDaemon, clocks_s, play_plant, started
 from controller.model.series import Floats
 from controller.model.site import Site
-from controller.model.status import Mode, Snapshot
-from controller.service.clock import Clock
-from controller.service.daemon import Daemon
+from controller.model.status import Snapshot
 from controller.service.logs import configure_logs
 from controller.service.metrics import render_metrics
-from controller.service.setup import Setup
 from controller.web import pacing
 from controller.web.server import WebServer
 from simulators.closed_loop import with_poll
-from simulators.plant import Plant
-from simulators.server import PlantServer
+from simulators.ports import free_ports
 from simulators.tagging import fully_tagged
 
-POLL_S = 0.5
 ROUNDS, POLLS_A_ROUND = 6, 7
 # The last shows what the server's limit on its CPU time is worth.
 CLIENTS = {"slow": 500, "oversized": 16, "many": 64, "many, unpaced": 64}
-PROCESSES = multiprocessing.get_context("forkserver")
 
 
 class Tally(NamedTuple):
+    """What was measured under one kind of client."""
+
     delays_s: list[float]
     clocks_s: Floats  # in all, and during polls
 
 
-class TimedDaemon(Daemon):
-    def __init__(self, site: Site, folder: Path) -> None:
-        super().__init__(lambda: Setup(site, {}), folder)
-        self.delays_s: list[float] = []
-        self.in_polls_s = np.zeros(3)
-        self._due_s = float("inf")
-
-    async def _poll(self, poll_s: float) -> None:
-        due_s = min(self._due_s, time.monotonic())
-        before_s = _clocks_s()
-        await super()._poll(poll_s)
-        self.in_polls_s += _clocks_s() - before_s
-        ended_s = time.monotonic()
-        self.delays_s.append(ended_s - due_s)
-        self._due_s = ended_s if ended_s > due_s + 1.5 * poll_s else due_s + poll_s
-
-    async def next_delays_s(self, polls: int) -> list[float]:
-        done = len(self.delays_s)
-        while len(self.delays_s) < done + polls:
-            await asyncio.sleep(POLL_S / 2)
-        return self.delays_s[done : done + polls]
-
-
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 def _site(reservoirs: int) -> Site:
-    url = f"opc.tcp://127.0.0.1:{_free_port()}"
+    url = f"opc.tcp://127.0.0.1:{free_ports(1)[0]}"
     site = with_poll(fully_tagged(random_site(1, reservoirs)), POLL_S)
     plcs = {name: plc.model_copy(update={"url": url}) for name, plc in site.plcs.items()}
     http = site.http.model_copy(update={"listen": "127.0.0.1:0"})
     return site.model_copy(update={"plcs": plcs, "http": http})
-
-
-def _play_plant(site: Site) -> None:
-    async def serve() -> None:
-        async with PlantServer(Plant(site, time.time()), Clock()):
-            await asyncio.Event().wait()
-
-    configure_logs("text", "error")
-    asyncio.run(serve())
 
 
 async def _client(kind: str, port: int, path: str) -> None:
@@ -131,13 +86,6 @@ def _play_clients(kind: str, port: int, site: Site) -> None:
     asyncio.run(all_at_once())
 
 
-def _clocks_s() -> Floats:
-    """The CPU time of the server's thread, real time, and the CPU time of the poll loop."""
-    thread = next(thread for thread in threading.enumerate() if thread.name == "web")
-    cpu_clock = time.pthread_getcpuclockid(thread.ident or 0)
-    return np.array([time.clock_gettime(cpu_clock), time.monotonic(), time.thread_time()])
-
-
 def _play_twin(snapshot: Snapshot, port: int, share: Any) -> None:
     with WebServer(("127.0.0.1", port), lambda: snapshot, render_metrics):
         while True:
@@ -147,21 +95,19 @@ def _play_twin(snapshot: Snapshot, port: int, share: Any) -> None:
 
 
 async def _measure(site: Site, daemon: TimedDaemon) -> dict[tuple[str, str], Tally]:
-    running, usual_share = asyncio.create_task(daemon.run()), pacing.CPU_SHARE
-    while not daemon.snapshot or daemon.snapshot.status.mode is not Mode.IN_CONTROL:
-        if (await asyncio.wait([running], timeout=POLL_S))[0]:
-            running.result()
-    ports = {"daemon": urlsplit(daemon.web.url).port, "twin": _free_port()}
+    running, usual_share = await daemon.take_control(), pacing.CPU_SHARE
+    assert daemon.snapshot
+    ports = {"daemon": urlsplit(daemon.web.url).port, "twin": free_ports(1)[0]}
     share = PROCESSES.Value("d", usual_share)
-    twin = _started(_play_twin, daemon.snapshot, ports["twin"], share)
+    twin = started(_play_twin, daemon.snapshot, ports["twin"], share)
     tallies = {case: Tally([], np.zeros((2, 3))) for case in product(CLIENTS, ports)}
     for (kind, target), tally in list(tallies.items()) * ROUNDS:
         pacing.CPU_SHARE = share.value = 1.0 if kind.endswith("unpaced") else usual_share
-        clients = _started(_play_clients, kind, ports[target], site)
+        clients = started(_play_clients, kind, ports[target], site)
         await daemon.next_delays_s(2)  # the last clients' requests drain meanwhile
-        before_s = np.array([_clocks_s(), daemon.in_polls_s])
+        before_s = np.array([clocks_s(), daemon.in_polls_s])
         tally.delays_s.extend(await daemon.next_delays_s(POLLS_A_ROUND))
-        tally.clocks_s[:] += np.array([_clocks_s(), daemon.in_polls_s]) - before_s
+        tally.clocks_s[:] += np.array([clocks_s(), daemon.in_polls_s]) - before_s
         clients.kill()
     twin.kill()
     pacing.CPU_SHARE = usual_share
@@ -170,19 +116,14 @@ async def _measure(site: Site, daemon: TimedDaemon) -> dict[tuple[str, str], Tal
     return tallies
 
 
-def _started(part: Callable[..., None], *arguments: Any) -> BaseProcess:
-    process = PROCESSES.Process(target=part, args=arguments, daemon=True)
-    process.start()
-    return process
-
-
 def main(sizes: list[int]) -> None:
+    """Print the delays on sites of these sizes."""
     configure_logs("text", "error")
     PROCESSES.set_forkserver_preload(["controller.service.daemon", "simulators.server"])
     print("reservoirs  clients        server CPU  median ms  ratio  90% ms  ratio  CPU ratio")
     for size in sizes:
         site = _site(size)
-        plant = _started(_play_plant, site)
+        plant = started(play_plant, site)
         with tempfile.TemporaryDirectory() as folder:
             tallies = asyncio.run(_measure(site, TimedDaemon(site, Path(folder))))
         plant.kill()

@@ -18,12 +18,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from benchmarks.http_load import POLL_S, PROCESSES, TimedDaemon, _play_plant, _started
+from benchmarks.timed_daemon import POLL_S, PROCESSES, TimedDaemon, play_plant, started
 from controller.files.example_files import example_path
 from controller.files.passwords import hash_password, write_passwords
 from controller.files.site.load import load_site
 from controller.model.operators import Operators
-from controller.model.status import Mode
 from controller.service.logs import configure_logs
 from simulators.closed_loop import with_poll
 from simulators.ports import on_free_ports
@@ -64,19 +63,17 @@ async def _real_plan_s(daemon: TimedDaemon) -> float:
 
 
 async def _measure(daemon: TimedDaemon) -> None:
-    running = asyncio.create_task(daemon.run())
-    while not daemon.snapshot or daemon.snapshot.status.mode is not Mode.IN_CONTROL:
-        if (await asyncio.wait([running], timeout=POLL_S))[0]:
-            running.result()
+    running = await daemon.take_control()
+    assert daemon.snapshot
     flooding, answers = PROCESSES.Event(), PROCESSES.Queue()
-    client = _started(_flood, daemon.web.url, flooding, answers)
+    client = started(_flood, daemon.web.url, flooding, answers)
     delays_s: list[list[float]] = [[], []]
     plans_s: list[list[float]] = [[], []]
     late = [0, 0]
     for flooded in (0, 1) * ROUNDS:
         (flooding.set if flooded else flooding.clear)()
         await daemon.next_delays_s(4)
-        while not flooded and daemon.desk._what_if.busy:
+        while not flooded and daemon.desk.is_previewing:
             await asyncio.sleep(POLL_S)
         late[flooded] -= daemon.snapshot.counts["late_polls"]
         polls, plan_s = await asyncio.gather(
@@ -109,7 +106,7 @@ def main() -> None:
         write_passwords(file, {LOGIN["name"]: hash_password(LOGIN["password"])})
         site = on_free_ports(with_poll(load_site(example_path("ein-ziv-pumps.toml")), POLL_S), 0)
         site = site.model_copy(update={"operators": Operators(passwords_file=file)})
-        plant = _started(_play_plant, site)
+        plant = started(play_plant, site)
         try:
             asyncio.run(_measure(TimedDaemon(site, Path(folder))))
         finally:

@@ -60,12 +60,17 @@ class Desk:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
+    @property
+    def is_previewing(self) -> bool:
+        """Whether a what-if is being planned, so that another must wait."""
+        return self._what_if.busy
+
     def office(self, site: Site) -> Office:
         """What the page's server may call, from its own thread."""
         loop = asyncio.get_running_loop()
 
         async def act(who: Operator, ask: Ask) -> Reply:
-            if ask.action == "preview" and self._what_if.busy:
+            if ask.action == "preview" and self.is_previewing:
                 raise BusyError  # here, so that a flood never reaches the daemon's loop
             future = asyncio.run_coroutine_threadsafe(self.act(who, ask), loop)
             # An action is carried through even if the browser has gone.
@@ -153,7 +158,7 @@ class Desk:
 
     def _preview(self, new: Instruction) -> Reply:
         controller = self._controller()
-        if self._what_if.busy:
+        if self.is_previewing:
             raise BusyError
         reply = {"text": describe(controller.site, new), "state": "failed"}
         if controller.planning.record is None:
