@@ -10,9 +10,10 @@ from typing import Any
 
 from controller.files.openei_rate import Rate, RateTier, Schedule
 from controller.model.calendar import WEEKDAYS
+from controller.model.units import KW_PER_UNIT
 
 DAYS_A_MONTH = 365.25 / 12
-KW_PER_UNIT = {"kW": 1.0, "kVA": 1.0, "hp": 0.7457}
+DEMAND_UNITS_KW = {"kW": 1.0, "kVA": 1.0, "hp": KW_PER_UNIT["hp"]}
 # Charges that the site file has no key for, and what to say of each.
 LEFT_OUT = {
     "fixedchargefirstmeter": "a fixed charge, which no schedule changes",
@@ -109,16 +110,16 @@ def _demand(rate: Rate, notes: list[str]) -> Iterator[Table]:
                 continue
             name = f"{'flat demand' if flat else 'demand'} period {period}"
             base, _, daily = (tiers[0].unit or unit or rate.demandunits).partition(" ")
-            if base not in KW_PER_UNIT or min(tier.price for tier in tiers) < 0:
+            if base not in DEMAND_UNITS_KW or min(tier.price for tier in tiers) < 0:
                 notes.append(f"Left out: {name}, which is a credit or is not per kW, kVA or hp.")
                 continue
             notes += [f"In {name}, a kVA is taken for a kW."] * (base == "kVA")
             notes += [f"In {name}, the daily price is taken for a mean month."] * bool(daily)
-            per_kw = (DAYS_A_MONTH if daily else 1) / KW_PER_UNIT[base]
+            per_kw = (DAYS_A_MONTH if daily else 1) / DEMAND_UNITS_KW[base]
             charge: Table = {"price_per_kw": per_kw * tiers[0].price} | _joined(windows)
             if steps := [
                 {
-                    "above_kw": (below.max or 0) * KW_PER_UNIT[base],
+                    "above_kw": (below.max or 0) * DEMAND_UNITS_KW[base],
                     "price_per_kw": per_kw * above.price,
                 }
                 for below, above in _steps(tiers)

@@ -6,11 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from controller.model.fields import Number, Positive, Section
-from controller.model.units import M3H_PER_UNIT, METRES_PER_UNIT
+from controller.model.units import KW_PER_UNIT, M3H_PER_UNIT, METRES_PER_UNIT
 
 _NODE = re.compile(r"(?:nsu=[^;]+;|ns=\d{1,5};)?(?:s=.+|i=\d{1,10}|g=[0-9A-Fa-f-]{36}|b=.+)")
-_KW_PER_UNIT = {"kW": 1.0, "W": 1e-3, "MW": 1e3, "hp": 0.745699872}
-_BASE_PER_UNIT = {**METRES_PER_UNIT, **M3H_PER_UNIT, **_KW_PER_UNIT}
+_BASE_PER_UNIT = {**METRES_PER_UNIT, **M3H_PER_UNIT, **KW_PER_UNIT}
 
 
 class Tag(Section):
@@ -85,5 +84,5 @@ _AnyTag = Annotated[Tag, BeforeValidator(_as_table, json_schema_input_type=str |
 PlainTag = Annotated[_AnyTag, _unit_among()]
 LevelTag = Annotated[_AnyTag, _unit_among(*METRES_PER_UNIT, "%")]
 FlowTag = Annotated[_AnyTag, _unit_among(*M3H_PER_UNIT, "%")]
-PowerTag = Annotated[_AnyTag, _unit_among(*_KW_PER_UNIT, "%")]
+PowerTag = Annotated[_AnyTag, _unit_among(*KW_PER_UNIT, "%")]
 SpeedTag = Annotated[_AnyTag, _unit_among("%", needs_span=False)]

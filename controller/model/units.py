@@ -7,7 +7,16 @@ from controller.model.fields import Section
 
 _US_GALLON_M3 = 0.003785411784
 _FOOT_M = 0.3048
-M3_PER_UNIT = {"m3": 1.0, "ML": 1000.0, "gal": _US_GALLON_M3, "MG": _US_GALLON_M3 * 1e6}
+_POUND_FORCE_N = 4.4482216152605
+M3_PER_UNIT = {
+    "m3": 1.0,
+    "L": 0.001,
+    "ML": 1000.0,
+    "gal": _US_GALLON_M3,
+    "kgal": _US_GALLON_M3 * 1e3,
+    "MG": _US_GALLON_M3 * 1e6,
+    "ft3": _FOOT_M**3,
+}
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": _FOOT_M, "in": 0.0254}
 M3H_PER_UNIT = {
     "m3/h": 1.0,
@@ -20,6 +29,8 @@ M3H_PER_UNIT = {
     "MGD": _US_GALLON_M3 * 1e6 / 24,
     "cfs": _FOOT_M**3 * 3600,
 }
+# A mechanical horsepower is 550 foot-pounds a second.
+KW_PER_UNIT = {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": 550 * _FOOT_M * _POUND_FORCE_N / 1000}
 # Metres of water, at standard gravity.
 HEAD_M_PER_UNIT = {"m": 1.0, "ft": _FOOT_M, "psi": 0.70306958, "kPa": 0.10197162, "bar": 10.197162}
 

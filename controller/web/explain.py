@@ -126,7 +126,7 @@ def _why_not_later(view: LookAhead, time_s: float) -> str:
 
 def _priced_unit(view: LookAhead) -> tuple[str, float]:
     """The volume that water is priced by, and its m³."""
-    return ("thousand gallons", 1000 * M3_PER_UNIT["gal"]) if view.site.units.is_us else ("m³", 1.0)
+    return ("thousand gallons", M3_PER_UNIT["kgal"]) if view.site.units.is_us else ("m³", 1.0)
 
 
 def _refilling(view: LookAhead, pieces: int) -> str:

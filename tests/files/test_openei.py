@@ -79,7 +79,7 @@ def test_tiers_ratchets_and_what_is_left_out(tmp_path):
     site, notes = converted(tmp_path, {"items": [rate]})
     meter = site.meters["the meter"]
     flat, (block,) = meter.charges[0], meter.blocks
-    assert (flat.price_per_kw, flat.ratchet_percent, flat.ratchet_months) == (10, 80, 6)
+    assert (flat.price_per_kw, flat.ratchet_percent, flat.ratchet_months) == approx((10, 80, 6))
     assert (flat.tiers[0].above_kw, flat.tiers[0].price_per_kw) == approx((74.57, 5))
     assert (block.above_kwh, block.extra_price, meter.peak_minutes) == (500, -0.02, 30)
     assert "energy period 1, in 'kWh/kW'" in notes and "mincharge = 25" in notes

@@ -10,10 +10,15 @@ from pydantic import BaseModel
 from controller.model.reservoir import Reservoir
 from controller.model.station import PowerCurve
 from controller.model.tags import Tag
-from controller.model.units import HEAD_M_PER_UNIT, M3_PER_UNIT, M3H_PER_UNIT, METRES_PER_UNIT
+from controller.model.units import (
+    HEAD_M_PER_UNIT,
+    KW_PER_UNIT,
+    M3_PER_UNIT,
+    M3H_PER_UNIT,
+    METRES_PER_UNIT,
+)
 
 _FOOT_M, _GALLON_M3 = METRES_PER_UNIT["ft"], M3_PER_UNIT["gal"]
-_HORSEPOWER_KW = 550 * _FOOT_M * 4.4482216152605 / 1000
 
 # Each ending of a key, with its size in the unit of the first.
 VOLUMES = {
@@ -28,7 +33,7 @@ _FLOW_UNITS = {
 FLOWS = {end: M3H_PER_UNIT[unit] for end, unit in _FLOW_UNITS.items()} | {"gpd": _GALLON_M3 / 24}
 LENGTHS = METRES_PER_UNIT
 PRESSURES = {unit.lower(): size for unit, size in HEAD_M_PER_UNIT.items()}
-POWERS = {"kw": 1.0, "mw": 1000.0, "hp": _HORSEPOWER_KW}
+POWERS = {unit.lower(): KW_PER_UNIT[unit] for unit in ("kW", "MW", "hp")}
 TIMES = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 # The ending that a key has inside, and all that it may have in a file. The first that fits holds.
 ENDINGS: dict[str, dict[str, float]] = {

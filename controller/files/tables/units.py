@@ -8,7 +8,7 @@ from itertools import islice
 from controller.files.tables.cells import NUMBER, as_text, is_text, plain, words
 from controller.files.tables.headers import namesake
 from controller.files.tables.table import Table
-from controller.model.units import M3H_PER_UNIT
+from controller.model.units import KW_PER_UNIT, M3_PER_UNIT, M3H_PER_UNIT
 
 MOST_TEXTS = 1000  # different cells searched for a unit; more is surer, and slower
 AS_UNIT = "unit ({})"  # a text that can be nothing else
@@ -29,7 +29,6 @@ _PER = r"(?: ?/ ?| per |_per_|[_ p]?)"
 _M3 = r"(?:m\^?3|cbm|mc|kl|cubic[ _]met(?:er|re)s?(?![a-z]))"
 _LITRE = r"(?:l|lit(?:er|re)s?(?![a-z]))"
 _NOT_PER = r"(?! ?/| per |_per_|[_ ][hsd]\b)"
-_GALLON_M3 = M3H_PER_UNIT["gpm"] / 60
 FLOW = Quantity(
     M3H_PER_UNIT | {"m3/min": 60.0, "L/h": 0.001},
     {
@@ -48,10 +47,7 @@ FLOW = Quantity(
     r"flow|demand|durchfluss|débit|portata|caudal|m3.?[hsd]|l/s|l/min|gpm|mgd|cfs",
 )
 VOLUME = Quantity(
-    {
-        "m3": 1.0, "L": 0.001, "ML": 1000.0, "gal": _GALLON_M3, "kgal": 1e3 * _GALLON_M3,
-        "MG": 1e6 * _GALLON_M3, "ft3": 0.3048**3,
-    },
+    M3_PER_UNIT,
     {
         "m3": rf"{_M3}{_NOT_PER}",
         "L": rf"(?:lit(?:er|re)s?|(?<=[(\[])l){_NOT_PER}",
@@ -62,9 +58,9 @@ VOLUME = Quantity(
         "ft3": rf"(?:ft\^?3|cubic feet){_NOT_PER}",
     },
     "",
-)  # fmt: skip
+)
 POWER = Quantity(
-    {"kW": 1.0, "W": 0.001, "MW": 1000.0, "hp": 0.7456999},
+    KW_PER_UNIT,
     {"kW": "k ?w|kilo ?watts?", "W": "w|watts?", "MW": "m ?w|mega ?watts?", "hp": "hp"},
     r"power|leistung|puissance|potenza|potencia|(?<![a-z])(kw|mw|hp)(?![a-z])",
 )
