@@ -44,11 +44,14 @@ def named(hashes: Mapping[str, str], name: str) -> str | None:
 
 
 def write_passwords(path: Path, hashes: Mapping[str, str]) -> None:
-    """Replace the file whole. A new one is for its owner alone, and an old one keeps its rights."""
+    """Replace the operators. A new file is its owner's alone; an old keeps rights and comments."""
+    lines = read_text(path, MAX_BYTES).splitlines() if path.exists() else []
+    lines = [line for line in lines if line.lstrip().startswith("#")]
+    lines += [f"{name}:{digest}" for name, digest in hashes.items()]
     new = path.with_name(f".{path.name}.new")
     new.unlink(missing_ok=True)
     new.touch(0o600)
-    new.write_text("".join(f"{name}:{digest}\n" for name, digest in hashes.items()), "utf-8")
+    new.write_text("".join(f"{line}\n" for line in lines), "utf-8")
     with suppress(FileNotFoundError):
         old = path.stat()
         new.chmod(old.st_mode & 0o777)
