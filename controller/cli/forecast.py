@@ -1,6 +1,5 @@
 """`pumpwright forecast`: forecast the hours after a history's last row."""
 
-from importlib.resources import files
 from typing import Annotated
 
 import typer
@@ -18,6 +17,7 @@ from controller.cli.table_options import (
     TimezoneOption,
     print_messages,
 )
+from controller.files.countries import country_of
 from controller.model.calendar import Holidays
 from controller.model.errors import InputError, Mistake
 from controller.model.feeds import Measure
@@ -28,12 +28,8 @@ BAR_WIDTH = 30
 
 def _holidays(code: str | None, timezone: str | None) -> Holidays:
     """The named calendar; by default that of the time zone's country, if it has one."""
-    if code is None:
-        lines = files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines()
-        place = next((line[:2] for line in lines if line.split("\t")[2:3] == [timezone]), "")
-    else:
-        place = "" if code.lower() == "none" else code.upper()
-    country, _, subdivision = place.partition("-")
+    place = country_of(timezone) if code is None else code.upper()
+    country, _, subdivision = ("" if place == "NONE" else place).partition("-")
     try:
         return Holidays(country=country or None, subdivision=subdivision or None)
     except ValueError:

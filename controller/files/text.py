@@ -3,6 +3,7 @@
 import codecs
 import stat
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.model.errors import InputError, Mistake
 
@@ -16,6 +17,18 @@ MARKS = (
 )
 OTHER_ALPHABETS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 SAMPLE_BYTES = 65536  # the encoding is judged by so many; more is surer, and slower
+
+
+class Utf8Evidence(NamedTuple):
+    """What some bytes hold beyond ASCII, if they are read as UTF-8."""
+
+    characters: int
+    strays: int  # bytes that are part of no character
+
+    @property
+    def is_damaged_utf8(self) -> bool:
+        """Whether it is UTF-8 but for stray bytes. A code page makes few characters by chance."""
+        return 0 < self.strays <= self.characters
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
@@ -41,7 +54,7 @@ def read_text(path: str | Path, max_bytes: int) -> str:
 
 def decode_text(data: bytes, name: str | Path) -> str:
     """Text with plain newlines, and without a byte-order mark or DOS's end-of-file mark."""
-    encoding = next((e for mark, e in MARKS if data.startswith(mark)), None) or _unmarked_wide(data)
+    encoding = marked_encoding(data) or _unmarked_wide(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -53,6 +66,28 @@ def decode_text(data: bytes, name: str | Path) -> str:
     if "\0" in text:
         raise InputError(name, Mistake("", "is not a text file"))
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, if there is one."""
+    return next((encoding for mark, encoding in MARKS if data.startswith(mark)), None)
+
+
+def utf8_evidence(data: bytes) -> Utf8Evidence:
+    """Count the characters of UTF-8 beyond ASCII, and the bytes that fit none."""
+    text = data.decode(errors="ignore")
+    characters = len(text) - len(text.encode("ascii", errors="ignore"))
+    return Utf8Evidence(characters, len(data) - len(text.encode()))
+
+
+def without_stray_bytes(data: bytes) -> bytes:
+    """UTF-8 with the odd byte from a Western editor, as UTF-8 throughout. All else is unchanged."""
+    if data.isascii() or marked_encoding(data) not in (None, "utf-8") or b"\0" in data:
+        return data
+    if not utf8_evidence(data).is_damaged_utf8:
+        return data
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode(errors="surrogateescape").translate(strays).encode()
 
 
 def _unmarked_wide(data: bytes) -> str | None:

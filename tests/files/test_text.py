@@ -1,5 +1,6 @@
 import pytest
 
+from controller.files.tables.formats import parse_tables
 from controller.files.text import decode_text, read_text
 from controller.model.errors import InputError
 
@@ -34,3 +35,8 @@ def test_missing_files_folders_and_large_files_are_bad_input(tmp_path):
         with pytest.raises(InputError, match=cause):
             read_text(tmp_path / name, 2000)
     assert len(read_text(tmp_path / "big", 2001)) == 2001
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_a_table():
+    data = "Zeit;Süd [m³/h];".encode() + b"H\xf6he\n01:00;1;2\n02:00;3;4\n"
+    assert parse_tables(data, "f")[0].headers == ["Zeit", "Süd [m³/h]", "Höhe"]

@@ -7,8 +7,9 @@ from typing import Any
 
 from controller.files.site.checks import site_faults
 from controller.files.site.conversion import to_metric
+from controller.files.site.encoding import SiteText, decode_site
 from controller.files.site.faults import Fault, key_text, validate
-from controller.files.text import read_text
+from controller.files.text import read_bytes
 from controller.model.errors import InputError, Mistake
 from controller.model.site import Site
 
@@ -24,7 +25,12 @@ _HEADER_OR_KEY = re.compile(
 
 def load_site(path: str | Path) -> Site:
     """Read a site file. InputError lists every mistake in it."""
-    return parse_site(read_text(Path(path), MAX_BYTES), Path(path))
+    return parse_site(read_site_text(Path(path)).text, Path(path))
+
+
+def read_site_text(path: Path) -> SiteText:
+    """A site file's text, in whichever encoding it was saved, or an InputError."""
+    return decode_site(read_bytes(path, MAX_BYTES), path)
 
 
 def parse_site(text: str, path: Path = Path("site.toml")) -> Site:
@@ -49,7 +55,7 @@ def parse_site(text: str, path: Path = Path("site.toml")) -> Site:
 
 def placed_in_file(path: Path, faults: list[Fault]) -> InputError:
     """Faults found later in a valid site, each at its line and in the file's own keys."""
-    text = read_text(path, MAX_BYTES)
+    text = read_site_text(path).text
     document = _parse_toml(text, path)
     written, _ = to_metric(document)
     return input_error(text, path, [written.respell(fault, document) for fault in faults])
@@ -57,7 +63,7 @@ def placed_in_file(path: Path, faults: list[Fault]) -> InputError:
 
 def respelt(path: Path, mistakes: list[Mistake]) -> list[Mistake]:
     """Mistakes that name metric keys, such as `reservoirs.V1.min_m3`, in the file's own keys."""
-    document = _parse_toml(read_text(path, MAX_BYTES), path)
+    document = _parse_toml(read_site_text(path).text, path)
     written, _ = to_metric(document)
     faults = (Fault(tuple(each.place.split(".")), each.cause) for each in mistakes)
     told = (written.respell(fault, document) for fault in faults)

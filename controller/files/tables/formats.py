@@ -13,7 +13,7 @@ from controller.files.tables.layout import find_table
 from controller.files.tables.rows import EmptyTableError, Rows
 from controller.files.tables.table import Table
 from controller.files.tables.workbook_rows import workbook_rows
-from controller.files.text import decode_text, read_bytes
+from controller.files.text import decode_text, read_bytes, without_stray_bytes
 from controller.model.errors import InputError, Mistake
 
 MAX_TABLE_BYTES = 50_000_000
@@ -53,7 +53,7 @@ def _sources(data: bytes, name: str) -> Iterable[Rows]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "is an old or password-protected Excel file; save it as xlsx or CSV"
         raise InputError(name, Mistake("", cause))
-    text = decode_text(data, name)
+    text = decode_text(without_stray_bytes(data), name)
     if "```" in text:  # pasted from a chat or a wiki
         text = re.sub(r"(?m)^```.*", "", text)
     if re.match(r"\s*<", text):
