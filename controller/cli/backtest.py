@@ -1,15 +1,16 @@
 """`pumpwright backtest`."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from controller.cli.options import JsonOption, SiteArgument, parse_time_s, print_json
+from controller.cli.output_files import check_output_path
 from controller.cli.table_options import DateOrderOption, DecimalOption, TimezoneOption
 from controller.model.errors import InputError, Mistake
 from controller.model.feeds import HistoryUnit, PriceUnit
+from controller.model.typed_times import read_date
 
 MOST_DAYS = 3660
 
@@ -69,7 +70,7 @@ def command(
     decimal: DecimalOption = None,
 ) -> None:
     """Run the daemon on a simulated plant, beside level control and perfect foresight."""
-    from controller.cli.backtest_output import check_report_path, print_results, with_progress
+    from controller.cli.backtest_output import print_results, with_progress
     from controller.files.site.load import load_site
     from simulators.backtest.document import backtest_document
     from simulators.backtest.input_files import FileOptions
@@ -93,7 +94,7 @@ def command(
     )
     site = load_site(site_file)
     if report:
-        check_report_path(report)
+        check_output_path(report, "--report", ".html", ".htm")
     request = Request(
         now_s=parse_time_s(None, site.tz, "--start"),
         start_s=None if start is None else parse_time_s(start, site.tz, "--start"),
@@ -105,7 +106,7 @@ def command(
         demand_file=demand,
         demand_columns=tuple(demand_column or ()),
         demand_options=FileOptions(None, timezone, demand_unit, date_order, decimal),
-        demand_from=None if demand_from is None else _day(demand_from),
+        demand_from=None if demand_from is None else read_date(demand_from, "--demand-from"),
         scale_demand=scale_demand,
         price_file=prices,
         price_options=FileOptions(
@@ -126,13 +127,3 @@ def _check_needed(needed: str, file: Path | None, **options: object) -> None:
     for name, value in options.items():
         if value and file is None:
             raise InputError("", Mistake(f"--{name.replace('_', '-')}", f"needs {needed}"))
-
-
-def _day(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        day = date.min
-    if not 1971 <= day.year <= 2200:
-        raise InputError("", Mistake("--demand-from", f"{text!r} is not a date such as 2026-01-15"))
-    return day

@@ -1,16 +1,13 @@
 """A backtest's progress on standard error, and its results as a table."""
 
 import math
-import os
 import time
-from pathlib import Path
 
 from rich import box
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 
 from controller.cli.options import messages, results
-from controller.model.errors import InputError, Mistake
 from controller.model.site import Site
 from controller.model.situation import expected_situation
 from controller.planners import allowed_seconds
@@ -21,21 +18,6 @@ from simulators.backtest.scenario import Scenario
 LISTED_LIMITS = 10  # broken limits that are printed; the JSON and the report list more
 LINE_EVERY_S = 10.0  # between lines of progress in a log; shorter tells more, in a longer log
 BASELINE_WORK = 0.03  # of the work of a run that plans
-
-
-def check_report_path(path: Path) -> None:
-    """Refuse a path that the report cannot be written to, before the long run begins."""
-    folder, cause = path.absolute().parent, ""
-    if path.suffix.lower() not in (".html", ".htm"):
-        cause = "must end in .html"
-    elif path.is_dir():
-        cause = "is a folder"
-    elif not folder.is_dir():
-        cause = "its folder does not exist"
-    elif not os.access(path if path.exists() else folder, os.W_OK):
-        cause = "cannot be written"
-    if cause:
-        raise InputError(path, Mistake("--report", cause))
 
 
 def _rounded_time(seconds: float) -> str:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.options import JsonOption, messages, print_json
-from controller.cli.site_credentials import use_site_credentials
 from controller.cli.tag_table import print_table, printable, value_text
+from controller.files.credentials import use_site_credentials
 from controller.model.errors import InputError, Mistake
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ import typer
 from controller.cli.options import JsonOption, SiteArgument, print_json
 from controller.cli.state_dir import StateDirOption, state_dir_of
 from controller.model.errors import InputError, Mistake
+from controller.model.typed_times import read_date
 
 Table = Literal["plant", "events", "actions", "plans", "writes", "savings"]
 
@@ -26,10 +27,10 @@ def command(
     state_dir: StateDirOption = None,
 ) -> None:
     """Show or export what the daemon has stored, in the site's units. It may be running or not."""
-    from controller.cli.status_output import print_line, print_table
+    from controller.cli.terminal import print_line, print_table
     from controller.files.site.load import load_site
     from controller.service.records import Records
-    from controller.web.looking_back import csv_lines, day_span_s, read_date, report_rows
+    from controller.web.looking_back import csv_lines, day_span_s, report_rows
 
     site, records = load_site(site_file), Records(state_dir_of(site_file, state_dir))
     today = datetime.now(site.tz).date()

@@ -1,5 +1,6 @@
 """`pumpwright init`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -35,4 +36,4 @@ def command(
         path.write_bytes(origin.read_bytes())
         results.print(f"Wrote {path}", soft_wrap=True)
     following = "plan {}" if source.suffix == ".toml" else "import {} --out site"
-    results.print(f"Next: pumpwright {following.format(target)}", soft_wrap=True)
+    results.print(f"Next: pumpwright {following.format(shlex.quote(str(target)))}", soft_wrap=True)

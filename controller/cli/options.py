@@ -2,7 +2,6 @@
 
 import json
 import time
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -10,9 +9,10 @@ from zoneinfo import ZoneInfo
 import typer
 from rich.console import Console
 
-from controller.cli.site_credentials import use_site_credentials
+from controller.files.credentials import use_site_credentials
 from controller.model.errors import InputError, Mistake
-from controller.model.local_time import local_datetime, unix_seconds
+from controller.model.local_time import unix_seconds
+from controller.model.typed_times import is_skipped, read_time
 
 SiteArgument = Annotated[
     Path, typer.Argument(metavar="SITE", help="The site file.", callback=use_site_credentials)
@@ -33,14 +33,9 @@ def parse_time_s(text: str | None, zone: ZoneInfo, option: str) -> float:
     """An ISO 8601 option as Unix seconds: in the zone if it has no offset, and now if absent."""
     if text is None:
         return float(int(time.time()))
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        moment = None
-    if moment is None or not 1971 <= moment.year <= 2200:
+    if (moment := read_time(text)) is None:
         cause = f"{text!r} is not a time such as 2026-01-15T12:00, between 1971 and 2200"
         raise InputError("", Mistake(option, cause))
-    time_s = unix_seconds(moment, zone)
-    if moment.tzinfo is None and local_datetime(time_s, zone).hour != moment.hour:
+    if is_skipped(moment, zone):
         raise InputError("", Mistake(option, f"the clocks in {zone.key} skip {text}"))
-    return time_s
+    return unix_seconds(moment, zone)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.cli.output_files import check_output_path
 from controller.model.errors import InputError, Mistake
 from controller.model.local_time import local_datetime
 from controller.model.plan import Plan
@@ -31,17 +32,10 @@ STYLE = {"text.parse_math": False, "font.size": 8, "svg.fonttype": "none", "axes
 
 def check_plot_path(path: Path) -> None:
     """Refuse, before any planning, what write_plot could not do."""
-    if path.suffix.lower() not in FILE_TYPES:
-        cause = f"the file's name must end in one of {', '.join(FILE_TYPES)}"
-    elif path.is_dir():
-        cause = "is a folder"
-    elif not path.absolute().parent.is_dir():
-        cause = "its folder does not exist"
-    elif find_spec("matplotlib") is None:
-        cause = "needs matplotlib; install it with: pip install 'pumpwright[plot]'"
-    else:
-        return
-    raise InputError(path, Mistake("--plot", cause))
+    check_output_path(path, "--plot", *FILE_TYPES)
+    if find_spec("matplotlib") is None:
+        cause = "needs matplotlib; install it with: pip install matplotlib"
+        raise InputError(path, Mistake("--plot", cause))
 
 
 def write_plot(site: Site, plan: Plan, path: Path) -> None:

@@ -1,7 +1,6 @@
 """`pumpwright run`."""
 
 import asyncio
-import hashlib
 import os
 import signal
 from pathlib import Path
@@ -11,6 +10,7 @@ import structlog
 import typer
 
 from controller.cli.options import SiteArgument
+from controller.cli.state_dir import default_state_dir
 from controller.model.errors import InputError
 from controller.service.logs import LogFormat, LogLevel, configure_logs, logs_to_journal
 
@@ -69,12 +69,3 @@ async def _serve(site_file: Path, state_dir: Path) -> None:
     loop.add_signal_handler(signal.SIGHUP, daemon.reload)
     loop.add_signal_handler(signal.SIGUSR2, daemon.stop_for_restart, lambda: load_site(site_file))
     await daemon.run()
-
-
-def default_state_dir(site_file: Path) -> Path:
-    """Where a site's state is kept unless `--state-dir` says otherwise."""
-    if folders := os.environ.get("STATE_DIRECTORY"):
-        return Path(folders.split(":")[0])
-    base = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    digest = hashlib.sha256(bytes(site_file.resolve())).hexdigest()[:8]
-    return base / "pumpwright" / f"{site_file.stem}-{digest}"

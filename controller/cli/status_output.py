@@ -1,13 +1,10 @@
 """A daemon's status for a terminal: the page's content, in the page's order."""
 
-import re
 from datetime import datetime, timedelta
 from typing import Any
 
-from rich.table import Table
-from rich.text import Text
-
 from controller.cli.options import results
+from controller.cli.terminal import print_line, print_table
 from controller.model.units import Units
 from controller.web.wording import amount
 
@@ -17,7 +14,6 @@ _CONTROL = {"pumpwright": "Pumpwright", "plc": "PLC", "operator": "Operator"}
 _ALARM_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": ""}
 # A daemon of the last release, which is yet to be restarted, says nothing of units.
 _METRIC = {kind: shown._asdict() for kind, shown in Units().shown().items()}
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def print_status(status: Document) -> None:
@@ -74,16 +70,6 @@ def _print_alarm(alarm: Document, now: datetime) -> None:
         print_line(f"        {alarm['assumption']}")
 
 
-def _text(text: str, style: str = "") -> Text:
-    """A PLC's own words reach here, and must not be able to drive the terminal."""
-    return Text(_CONTROL_CHARACTERS.sub(" ", text), style)
-
-
-def print_line(text: str, style: str = "") -> None:
-    """Print a line that may hold anybody's words."""
-    results.print(_text(text, style), soft_wrap=True)
-
-
 def _section(title: str, lines: list[str], most: int | None = LATEST) -> None:
     if lines or most is None:
         results.print()
@@ -104,16 +90,6 @@ def _amount(value: float | None, unit: Document | None = None) -> str:
         return "–"
     value /= unit["size"] if unit else 1
     return f"{value:,.{unit['places']}f}" if unit and unit["places"] else amount(value, "")
-
-
-def print_table(headings: list[str], numbers: range, rows: list[list[str]]) -> None:
-    """Print a table whose columns in `numbers` are set to the right."""
-    table = Table(box=None, pad_edge=False)
-    for column, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if column in numbers else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(_text, row))
-    results.print("", table)
 
 
 def _print_stations(status: Document, units: Document) -> None:

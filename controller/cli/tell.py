@@ -11,7 +11,7 @@ import typer
 
 from controller.cli.options import JsonOption, SiteArgument, print_json
 from controller.cli.state_dir import StateDirOption, state_dir_of
-from controller.cli.status_output import print_line
+from controller.cli.terminal import print_line
 from controller.model.errors import InputError, Mistake
 from controller.service.socket_path import SOCKET_NAME, short_path
 

@@ -1,6 +1,5 @@
 """The keys, certificates and password that a PLC's entry in the site file names."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TypeVar
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from controller.files.credentials import locate
 from controller.model.errors import InputError, Mistake
 from controller.model.plc import CREDENTIAL_PREFIX, Plc
 from controller.model.site import Site
@@ -46,18 +46,6 @@ class Credentials:
     trust: Trust | None = None
     password: str | None = field(default=None, repr=False)
     user: Identity | None = None
-
-
-def locate(path: Path) -> Path:
-    """The real path of a file that may be a systemd credential, or a ValueError."""
-    if not str(path).startswith(CREDENTIAL_PREFIX):
-        return path
-    if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-        raise ValueError(
-            "is a systemd credential, but CREDENTIALS_DIRECTORY is not set"
-            " and there is no folder `credentials` beside the site file"
-        )
-    return Path(folder) / str(path).removeprefix(CREDENTIAL_PREFIX)
 
 
 def _content(path: Path) -> bytes:

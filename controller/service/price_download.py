@@ -1,7 +1,6 @@
 """One visit to a price feed's URL. No message names more of the address than its host."""
 
 import asyncio
-import os
 import re
 from datetime import UTC, date, datetime
 from email.utils import parsedate_to_datetime
@@ -12,8 +11,10 @@ from urllib.request import getproxies, proxy_bypass
 import aiohttp
 from yarl import URL
 
+from controller.files.credentials import locate
 from controller.files.text import read_text
 from controller.model.feeds import DayAhead
+from controller.model.plc import CREDENTIAL_PREFIX
 
 DEADLINE_S = 30.0  # longer suits a slow feed, and reports a dead one later
 # Higher limits suit more unusual feeds, and let a faulty one take more memory and time.
@@ -44,9 +45,10 @@ def read_token(feed: DayAhead) -> str:
     """
     path = feed.token_file
     if feed.token_credential:
-        if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-            raise FeedError(f"systemd gave no credential {feed.token_credential!r}")
-        path = Path(folder) / feed.token_credential
+        try:
+            path = locate(Path(CREDENTIAL_PREFIX + feed.token_credential))
+        except ValueError:
+            raise FeedError(f"systemd gave no credential {feed.token_credential!r}") from None
     if path is None:
         return ""
     token = read_text(path, MAX_TOKEN_BYTES).strip()

@@ -57,8 +57,6 @@ Row = tuple[str, Sequence[Any]]  # a table of ours, and the values for it
 class AlreadyRunningError(OSError):
     """Another daemon holds the lock on this state folder."""
 
-    pass
-
 
 def lock_folder(folder: Path) -> int:
     """Lock the state folder against a second daemon, and return the lock's descriptor.

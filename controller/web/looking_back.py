@@ -9,11 +9,12 @@ from datetime import date, datetime, time, timedelta
 from itertools import chain, islice
 from typing import Any
 
-from controller.model.errors import InputError, Mistake
+from controller.model.errors import InputError
 from controller.model.local_time import iso, local_datetime
 from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.model.status import Status
+from controller.model.typed_times import read_date
 from controller.web.answers import Answer, json_answer, plain, selection_problem
 from controller.web.office import Past
 from controller.web.trends_document import Selection, past_document
@@ -31,18 +32,6 @@ def day_span_s(site: Site, first: date, last: date) -> tuple[float, float]:
     days = (first, last + timedelta(days=1))
     start_s, end_s = (datetime.combine(day, time(), site.tz).timestamp() for day in days)
     return start_s, end_s
-
-
-def read_date(text: str, place: str, month: bool = False) -> date:
-    """A day such as 2026-01-15, or the first of a month such as 2026-01. Raises InputError."""
-    try:
-        day = date.fromisoformat(f"{text}-01" if month else text)
-    except ValueError:
-        day = date.min
-    if not 1971 <= day.year <= 2200:
-        example = "a month such as 2026-01" if month else "a day such as 2026-01-15"
-        raise InputError("", Mistake(place, f"{text[:40]!r} is not {example}"))
-    return day
 
 
 def csv_lines(rows: Iterable[list[Any]]) -> Iterator[str]:

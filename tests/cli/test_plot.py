@@ -45,7 +45,7 @@ def test_the_name_chooses_the_type(tmp_path, name, mark):
     assert (tmp_path / name).read_bytes()[:4] == mark
 
 
-@pytest.mark.parametrize(("name", "words"), [("a.doc", ".png, .svg"), ("no/a.png", "folder")])
+@pytest.mark.parametrize(("name", "words"), [("a.doc", ".png or .svg"), ("no/a.png", "folder")])
 def test_a_bad_path_is_refused(tmp_path, name, words):
     with pytest.raises(InputError, match=words):
         check_plot_path(tmp_path / name)
@@ -53,5 +53,5 @@ def test_a_bad_path_is_refused(tmp_path, name, words):
 
 def test_without_matplotlib_it_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"pumpwright\[plot\]"):
+    with pytest.raises(InputError, match="pip install matplotlib"):
         check_plot_path(tmp_path / "a.png")

@@ -1,14 +1,13 @@
 """The files that `[operators]` names: passwords, the proxy's secret, and the page's certificate."""
 
-import os
 import ssl
 from pathlib import Path
 
+from controller.files.credentials import locate
 from controller.files.passwords import read_passwords
 from controller.files.text import read_text
 from controller.model.errors import InputError, Mistake
 from controller.model.operators import Operators
-from controller.model.plc import CREDENTIAL_PREFIX
 from controller.model.site import Site
 
 LEAST_SECRET_LENGTH = 16
@@ -16,12 +15,10 @@ LEAST_SECRET_LENGTH = 16
 
 def real_path(path: Path, key: str) -> Path:
     """Where a file is, which may be a systemd credential."""
-    if not str(path).startswith(CREDENTIAL_PREFIX):
-        return path
-    if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-        cause = "is a systemd credential, but CREDENTIALS_DIRECTORY is not set"
-        raise InputError("", Mistake(f"operators.{key}", cause))
-    return Path(folder) / str(path).removeprefix(CREDENTIAL_PREFIX)
+    try:
+        return locate(path)
+    except ValueError as error:
+        raise InputError("", Mistake(f"operators.{key}", str(error))) from None
 
 
 def password_hashes(operators: Operators) -> dict[str, str]:

@@ -8,6 +8,7 @@ from controller.files.site.spellings import FLOWS, LENGTHS, POWERS, VOLUMES
 from controller.model.calendar import WEEKDAYS
 from controller.model.local_time import local_datetime, unix_seconds
 from controller.model.reservoir import Reservoir
+from controller.model.typed_times import is_skipped, read_time
 from controller.model.units import M3H_PER_UNIT, Units
 
 _SPAN = re.compile(r"\+?(\d{1,5}(?:\.\d+)?) ?(m|min|mins|minutes?|h|hr|hours?|d|days?)")
@@ -35,17 +36,13 @@ def time_s(text: str, zone: ZoneInfo, now_s: float, base_s: float, early_s: floa
             clock[1], time(int(clock[2]), int(clock[3])), zone, now_s, base_s - early_s
         )
     else:
-        try:
-            moment = datetime.fromisoformat(text.strip())
-        except ValueError:
-            moment = None
-    if moment is None or not 1971 <= moment.year <= 2200:
+        moment = read_time(text)
+    if moment is None:
         examples = '06:00, "tomorrow 08:00", 2h or 2026-01-15T12:00'
         raise ValueError(f"{text!r} is not a time such as {examples}")
-    found_s = unix_seconds(moment, zone)
-    if moment.tzinfo is None and local_datetime(found_s, zone).hour != moment.hour:
+    if is_skipped(moment, zone):
         raise ValueError(f"the clocks skip {moment:%H:%M} on {moment:%d %b}")
-    return found_s
+    return unix_seconds(moment, zone)
 
 
 def _on_a_day(
