@@ -42,6 +42,19 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{target}#{anchor}"
 
 
+@pytest.mark.parametrize("page", ["architecture.md", "contributing.md"])
+def test_the_code_that_a_guide_names_is_there(page):
+    folders = ("controller", "simulators", "tests")
+    paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    paths = [path for path in paths if "node_modules" not in path.parts]
+    names = set(re.findall(r"\w+", " ".join(path.read_text("utf-8") for path in paths)))
+    for text in re.findall(r"`([\w./]+)`", read(f"docs/{page}")):
+        if text.endswith((".py", "/")):
+            assert any(f"/{text}" in path.as_posix() for path in paths), text
+        elif "_" in text and "/" not in text:
+            assert set(text.split(".")) <= names, text
+
+
 def test_every_page_command_state_alarm_and_reason_is_listed():
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in read("README.md")] == []
     assert [name for name in COMMANDS if f"`{name}" not in read("docs/commands.md")] == []

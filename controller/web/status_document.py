@@ -32,7 +32,7 @@ def is_stale(snapshot: Snapshot) -> bool:
 def status_document(
     snapshot: Snapshot, summary: PlanSummary | None, stale: bool = False
 ) -> Document:
-    """Build the JSON of `/api/status` from a snapshot. docs/page.md describes its keys."""
+    """Build the JSON of `/api/status` from a snapshot. docs/metrics.md describes its keys."""
     status = snapshot.status
     site, zone = status.site, status.site.tz
     coming = list(_switches(status, summary)) if summary else []

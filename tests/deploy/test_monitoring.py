@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 import pytest
 import yaml
 
-from controller.model.status import AlarmKind, Mode, Reason
+from controller.model.status import AlarmKind
 from tests.deploy.tools import DEPLOY, ROOT, succeed, tool
 from tests.service.processes import Installation
 from tests.support import free_port, wait_for
@@ -89,9 +89,6 @@ def test_each_metric_named_exists_and_each_is_documented(live):
     assert names_in(json.dumps(RULES)) <= served
     assert names_in(DASHBOARD) <= served
     assert names_in(page("metrics.md")) == served
-    assert not [
-        each for each in (*AlarmKind, *Mode, *Reason) if f"`{each}`" not in page("metrics.md")
-    ]
 
 
 def test_prometheus_fires_an_alert_when_the_plant_stops(live, tmp_path):

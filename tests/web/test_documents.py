@@ -82,5 +82,5 @@ def test_a_pumps_alarm_points_at_its_station_and_every_key_is_documented(noon_s)
     assert status["reservoirs"]["High"]["warning"].startswith("High runs short")
     assert status["savings"]["saved"] == 20
     names = {*site.reservoirs, *site.stations, *site.pumps, *site.plcs}
-    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/page.md").read_text(encoding="utf-8")))
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/metrics.md").read_text(encoding="utf-8")))
     assert keys_of([status, trends]) - names - documented == set()
