@@ -5,7 +5,6 @@ import numpy as np
 from controller.model.series import Floats
 from controller.planning.runs.continuous import Variable
 from controller.planning.runs.task import (
-    EMPTY_PRICE,
     LEAST_HOURS,
     LIMIT_PRICE,
     MARGIN_PRICE,
@@ -48,12 +47,20 @@ def add_reservoirs(
     later = np.flatnonzero(since > 0)
     programme.add(rows, volumes, signs)
     programme.add(rows[later], volumes[:, later - 1], -signs)
+    programme.add(rows, programme.columns(task.unserved_per_m3[tanks, steps]), -1.0)
     hours = line.hours[until] - line.hours[since]
     for variable in (variable for variable in variables if variable.m3h.any()):
         share = task.incidence[tanks, variable.station]
         at = np.flatnonzero(share)
         added_m3 = share[at] * variable.m3h[since[at]] * hours[at]
         programme.add(rows[at], variable.columns[steps[at]], -added_m3)
+    if task.rationed:
+        drawing = (task.draws @ (line.states.flows_m3h > 0))[tanks, since]
+        at = np.flatnonzero(drawing | np.append(drawing[1:] & (since[1:] > 0), False))
+        rows = programme.rows((task.floors_m3 + task.rounding_m3)[tanks[at]], np.inf)
+        programme.add(rows, volumes[:, at], signs)
+        price = SPILL_PRICE * task.dearest_per_m3 * task.plan_hours
+        programme.add(rows, programme.columns(np.full(len(at), price)), 1.0)
 
     ending, rounding_m3 = task.ending, task.rounding_m3
     aim_m3 = np.clip(
@@ -87,8 +94,7 @@ def _volume_parts(
         (-1.0, MARGIN_PRICE, low_m3 - min_m3),
         (1.0, MARGIN_PRICE, max_m3 - high_m3),
         (-1.0, outside, min_m3),
-        (-1.0, outside + EMPTY_PRICE, np.inf),
-        (1.0, outside + SPILL_PRICE, np.inf),
+        (1.0, outside + SPILL_PRICE * task.plan_hours, np.inf),
     )
     parts = [(programme.columns(0.0, low_m3, high_m3), 1.0)]
     parts += [(programme.columns(p * price, 0.0, m3), sign) for sign, p, m3 in beyond if np.any(m3)]

@@ -68,15 +68,18 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
     steady = [row for source in requirements.source_flows for row in source.steady.tolist()]
     most_per_m3 = ENDING_PRICE * dearest_per_m3
     water_values = np.clip(flows.solution.water_values, -most_per_m3, most_per_m3)
+    demand_m3h = situation.demand_m3h[:, : len(problem.hours)]
     return RunTask(
         times_s=problem.times_s,
         incidence=incidence,
         initial_m3=problem.initial_m3,
-        demand_m3h=problem.demand_m3h + incidence @ problem.uncontrolled_m3h,
+        demand_m3h=demand_m3h,
+        unserved_m3h=demand_m3h - guide.demand_m3h,
         soft_min_m3=_with_margins(problem.hard_min_m3, problem.soft_min_m3, np.maximum),
         soft_max_m3=_with_margins(problem.hard_max_m3, problem.soft_max_m3, np.minimum),
         hard_min_m3=problem.hard_min_m3,
         hard_max_m3=problem.hard_max_m3,
+        floors_m3=requirements.volumes.floors_m3,
         ending=_ending(
             requirements.ending, guide.volumes_m3[:, -1], water_values[:, -1], dearest_per_m3
         ),

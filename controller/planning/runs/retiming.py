@@ -16,6 +16,7 @@ from controller.model.situation import SecondsLeft
 from controller.planning.requirements.rule_repair import repaired_spans, without_blips
 from controller.planning.runs.balance import add_blocks, add_ceiling, add_quotas, add_reservoirs
 from controller.planning.runs.continuous import add_variables, adjusted
+from controller.planning.runs.floors import lawful
 from controller.planning.runs.schedule import (
     RunSchedule,
     ScoredSchedule,
@@ -43,9 +44,10 @@ def retime(
     adjustable = len(task.adjustable) or any(
         (b.model.min_speed < 1).any() for b in task.banks.values()
     )
-    best, pulls = scored, None
+    best = scored = lawful(task, scored)
+    pulls = None
     if adjustable and (moved := _solve(task, scored.schedule, None, np.inf, seconds_left)):
-        scored = score_schedule(task, moved[0])
+        scored = lawful(task, score_schedule(task, moved[0]))
         best = better(best, scored)
     for number in range(MOST_PASSES):
         if not (moved := _solve(task, scored.schedule, pulls, held_until_s, seconds_left)):
@@ -54,15 +56,17 @@ def retime(
         # A speed times a duration is not linear, so speeds are settled with the switches held.
         if adjustable and (moved := _solve(task, schedule, None, np.inf, seconds_left)):
             schedule = moved[0]
-        before, scored = scored.score, score_schedule(task, schedule)
+        before, scored = scored.score, lawful(task, score_schedule(task, schedule))
         best = better(best, scored)
         from_s = max(held_until_s, task.times_s[0])
         tidy = tuple(
             repaired_spans(pump.rules, without_blips(spans, from_s))
             for pump, spans in zip(task.pumps, schedule.spans, strict=True)
         )
+        if scored.schedule is not schedule:
+            pulls = None
         if tidy != schedule.spans:
-            scored, pulls = score_schedule(task, replace(schedule, spans=tidy)), None
+            scored, pulls = lawful(task, score_schedule(task, replace(schedule, spans=tidy))), None
         elif number and before - scored.score < SETTLED_SHARE * abs(scored.money):
             break
     return best
@@ -76,7 +80,8 @@ def staggered(task: RunTask, scored: ScoredSchedule, seconds_left: SecondsLeft) 
             break
         if not (moved := _solve(task, scored.schedule, pulls, -np.inf, seconds_left, True)):
             break
-        scored, pulls = score_schedule(task, moved[0]), moved[1]
+        scored = lawful(task, score_schedule(task, moved[0]))
+        pulls = moved[1] if scored.schedule is moved[0] else None
         lacking_s = crowding_s(task, scored.schedule)
         if scored.feasible >= best.feasible and lacking_s < least_s:
             best, least_s = scored, lacking_s

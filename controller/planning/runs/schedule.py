@@ -7,7 +7,6 @@ import numpy as np
 from controller.model.series import HOUR_S, Floats
 from controller.planning.flows.problem import TOLERANCE_M3
 from controller.planning.runs.task import (
-    EMPTY_PRICE,
     LEAST_HOURS,
     LIMIT_PRICE,
     MARGIN_PRICE,
@@ -54,6 +53,7 @@ class ScoredSchedule:
     times_s: Floats  # step boundaries and switches
     states: StationStates
     volumes_m3: Floats  # [R, time]
+    unserved_m3: Floats  # [R, interval]
     money: float
     starts: float  # the price put on them
     penalties: Floats  # [R], the price put on its limits, margins and ending
@@ -82,7 +82,7 @@ def station_states(
 
 def steady_power_kw(task: RunTask, schedule: RunSchedule) -> Floats:
     """[S, T]: the power of the stations that run at one flow through each step."""
-    power_kw, rows = task.power_kw.copy(), task.adjustable
+    power_kw, rows = task.power_kw * (schedule.flows_m3h > 0), task.adjustable
     (a, b, c), flows_m3h = (part[rows] for part in task.power.terms), schedule.flows_m3h[rows]
     power_kw[rows] = np.maximum((a * flows_m3h + b) * flows_m3h + c, 0) * (flows_m3h > TOLERANCE_M3)
     return power_kw
@@ -117,7 +117,9 @@ def _scored(
 ) -> ScoredSchedule:
     hours = np.diff(times_s) / HOUR_S
     net_m3h = task.incidence @ states.flows_m3h - task.demand_m3h[:, states.steps]
-    volumes_m3 = np.cumsum(np.column_stack([task.initial_m3, net_m3h * hours]), axis=1)
+    owing_m3 = np.cumsum(np.column_stack([task.initial_m3, net_m3h * hours]), axis=1)
+    volumes_m3 = not_below_empty(owing_m3)
+    unserved_m3 = np.diff(volumes_m3 - owing_m3)
 
     money = float(money_per_hour(task, states) @ hours)
     forbidden = task.forbidden_per_hour * float(states.forbidden.sum(axis=0) @ hours)
@@ -128,6 +130,10 @@ def _scored(
         else:
             forbidden += float(ceiling.over_rate(excess) @ hours)
     penalties, within_limits = _penalties(task, times_s, volumes_m3)
+    if unserved_m3.any():
+        penalties += (unserved_m3 * task.unserved_per_m3[:, states.steps]).sum(axis=1)
+        more_m3 = unserved_m3.sum(axis=1) - task.unserved_m3h @ task.hours
+        within_limits &= bool(more_m3.max() <= TOLERANCE_M3)
     for block in task.blocks:
         used_kwh = float(block.counted_kw(states.power_kw, states.steps) @ hours)
         money += block.charge.extra_price * max(used_kwh - block.charge.room_kwh, 0.0)
@@ -142,8 +148,22 @@ def _scored(
     score = money + starts + penalties.sum() + forbidden + passed
     feasible = within_limits and not forbidden
     return ScoredSchedule(
-        schedule, times_s, states, volumes_m3, money, starts, penalties, feasible, score
+        schedule,
+        times_s,
+        states,
+        volumes_m3,
+        unserved_m3,
+        money,
+        starts,
+        penalties,
+        feasible,
+        score,
     )
+
+
+def not_below_empty(volumes_m3: Floats) -> Floats:
+    """An empty reservoir serves no demand, and owes none afterwards."""
+    return volumes_m3 + np.maximum.accumulate(np.maximum(-volumes_m3, 0), axis=-1)
 
 
 def ideal_score(task: RunTask) -> float:
@@ -173,8 +193,8 @@ def _penalties(task: RunTask, times_s: Floats, volumes_m3: Floats) -> tuple[Floa
     beyond_m3 = outside_m3(task.hard_min_m3, task.hard_max_m3)
     priced = MARGIN_PRICE * outside_m3(task.soft_min_m3, task.soft_max_m3) + LIMIT_PRICE * beyond_m3
     if beyond_m3.any():
-        priced += SPILL_PRICE * outside_m3(task.hard_min_m3 - np.inf, task.hard_max_m3)
-        priced += EMPTY_PRICE * outside_m3(0 * task.hard_min_m3, task.hard_max_m3 + np.inf)
+        spilt_m3 = outside_m3(task.hard_min_m3 - np.inf, task.hard_max_m3)
+        priced += SPILL_PRICE * task.plan_hours * spilt_m3
     penalties = task.penalty_per_m3 * (priced @ np.maximum(task.hours, LEAST_HOURS))
     ending, left_m3 = task.ending, ends_m3[:, -1] - task.ending.volumes_m3
     leeway_m3 = 2 * task.rounding_m3 + TOLERANCE_M3 if ending.required else 0.0

@@ -5,6 +5,7 @@ import numpy as np
 from controller.model.situation import SecondsLeft
 from controller.planning.requirements.rule_repair import repaired_spans
 from controller.planning.runs.construction import Construction, PlacementWeights
+from controller.planning.runs.floors import lawful
 from controller.planning.runs.retiming import retime
 from controller.planning.runs.schedule import (
     RunSchedule,
@@ -51,7 +52,7 @@ class RunSearch:
         if self.charged and not self.hurried(placed):
             # Whole pumps may need a higher peak than flows do.
             placed = better(placed, self.redo(idle, self.stations, PlacementWeights(peak_room=0.5)))
-        return better(idle, placed)
+        return better(lawful(task, idle), placed)
 
     def redo(
         self,

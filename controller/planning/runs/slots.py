@@ -28,7 +28,7 @@ class Slots:
         self.edges_s = task.times_s[0] + np.linspace(0, span_s, count + 1).round()
         self.hours = np.diff(self.edges_s) / HOUR_S
         self.at_once = min(MOST_SLOTS_AT_ONCE, int(LONGEST_TABLE_S * count / span_s))
-        self.demand_m3h = self.means(task.demand_m3h)
+        self.demand_m3h = self.means(task.demand_m3h - task.unserved_m3h)
         self.prices_per_kwh = self.means(task.prices_per_kwh)
         for meter, charge, value_per_kwh in task.blocks:
             importing = charge.steps & (meter.base_kw >= 0)

@@ -8,6 +8,7 @@ from controller.model.plan import Plan, joined_runs
 from controller.planning.requirements.rule_repair import repaired_spans
 from controller.planning.runs.ceilings import UNUSED
 from controller.planning.runs.construction import PlacementWeights
+from controller.planning.runs.floors import lawful
 from controller.planning.runs.retiming import retime, staggered
 from controller.planning.runs.schedule import RunSchedule, ScoredSchedule, better, score_schedule
 from controller.planning.runs.search import GRACE_S, RunSearch
@@ -28,7 +29,8 @@ def replan(search: RunSearch, previous: Plan, keep_share: float) -> tuple[Scored
     """
     task = search.task
     schedule, unchanged = _carried(search.slots, previous)
-    carried = best = score_schedule(task, schedule)
+    carried = best = lawful(task, score_schedule(task, schedule))
+    unchanged &= carried.schedule is schedule
     if extended := previous.times_s[-1] < task.times_s[-1]:
         # The old ending was drawn for a horizon that has moved on.
         redrawn_s = previous.times_s[-1] - REDRAWN * (task.times_s[-1] - task.times_s[0])

@@ -20,10 +20,10 @@ from controller.planning.system.station_model import Bools, Ints, StationModel
 # Higher ones rank the limits more strictly, and keep the search from crossing one on its way.
 MARGIN_PRICE = 2.0  # per m³ and hour inside a margin
 LIMIT_PRICE = 200.0  # per m³ and hour outside the site's limits
-EMPTY_PRICE = 400.0  # on top, below empty
+UNSERVED_PRICE = 600.0  # per m³, and hour of the plan and of what is left of it
 # More for each level of reservoirs fed: less would draw one below its floor, more starve the next.
 UPSTREAM_SHARE = 0.05
-SPILL_PRICE = 4000.0  # on top, above the maximum, where water cannot be stored
+SPILL_PRICE = 4000.0  # on top above the maximum, by each hour of the plan: it serves no one
 OVERLOAD_PRICE = 30.0  # per m³ pumped over a meter's cap
 ENDING_PRICE = 10.0  # per m³ short of a required ending
 CROWDING_PRICE = 20.0  # per m³ pumped in the time that a gap between switches lacks
@@ -89,10 +89,12 @@ class RunTask:
     incidence: Floats  # [R, S]
     initial_m3: Floats
     demand_m3h: Floats  # [R, T]
+    unserved_m3h: Floats  # [R, T], by the continuous plan too
     soft_min_m3: Floats  # [R, T + 1], with margins
     soft_max_m3: Floats
     hard_min_m3: Floats  # [R, T + 1]
     hard_max_m3: Floats
+    floors_m3: Floats  # [R], below which no station may draw
     ending: EndingPrices
     prices_per_kwh: Floats  # [S, T]
     water_per_m3: Floats
@@ -112,11 +114,17 @@ class RunTask:
     dearest_per_m3: float
     forbidden_per_hour: float  # for a combination that is not allowed
     start_gaps: tuple[StartGap, ...]
+    rationed: bool = False  # water is short, so the floors bind the search at every move
 
     @cached_property
     def hours(self) -> Floats:
         """[T]: each step's length."""
         return np.diff(self.times_s) / HOUR_S
+
+    @cached_property
+    def plan_hours(self) -> float:
+        """What a price is multiplied by, to outweigh one that is paid all through the plan."""
+        return max(float(self.hours.sum()), 1.0)
 
     @cached_property
     def rounding_m3(self) -> Floats:
@@ -134,6 +142,11 @@ class RunTask:
         return np.minimum(touches @ flows_m3h * seconds / HOUR_S, range_m3 / 10)
 
     @cached_property
+    def draws(self) -> Bools:
+        """[R, S]: the stations under the plan's control that draw from each reservoir."""
+        return (self.incidence < 0) & self.max_m3h.any(axis=1)
+
+    @cached_property
     def levels_fed(self) -> Floats:
         """[R]: the longest chain of stations that draws from it. Loops are cut short."""
         fills, draws = self.incidence > 0, self.incidence < 0
@@ -146,6 +159,12 @@ class RunTask:
     def penalty_per_m3(self) -> Floats:
         """[R]: what the prices of its limits are multiples of."""
         return self.dearest_per_m3 * (1 + UPSTREAM_SHARE * self.levels_fed)
+
+    @cached_property
+    def unserved_per_m3(self) -> Floats:
+        """[R, T]. Dearer early, so that demand goes unserved only once its reservoir is empty."""
+        hours = self.plan_hours + np.cumsum(self.hours[::-1])[::-1]
+        return UNSERVED_PRICE * self.penalty_per_m3[:, None] * hours
 
 
 def inside_steps(limits_m3: Floats, looser: np.ufunc) -> Floats:

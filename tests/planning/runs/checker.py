@@ -63,6 +63,9 @@ def planned_breaks(site, situation, plan, station, name):
     if state.running:  # an outage ends a run that is under way
         stop_s = spans[0][1]
         forced_s += [stop_s] * _is_down(site, situation, station, name, stop_s + 0.5)
+        if (origin := site.stations[station].origin) in plan.reservoirs:  # and so does a floor
+            left_m3 = plan.volumes_at(stop_s)[plan.reservoirs.index(origin)]
+            forced_s += [stop_s] * bool(left_m3 < site.reservoirs[origin].floor_m3 + 1)
     return rule_breaks(uncapped, spans, forced_s) + _too_many(pump, [*state.starts_s, *starts_s])
 
 
@@ -109,7 +112,7 @@ def plan_breaks(site, situation, plan):
     pumped_m3, used_kwh = np.zeros((2, *plan.flows_m3h.shape))
     for start_s, end_s in pairwise(sorted(switches_s | set(plan.times_s))):
         middle_s, hours = (start_s + end_s) / 2, (end_s - start_s) / 3600
-        step, powers_kw = plan.step_at(middle_s), {}
+        step, powers_kw, drawn, before_m3 = plan.step_at(middle_s), {}, set(), dict(volumes_m3)
         for row, (name, station) in enumerate(site.stations.items()):
             output = plan.flows_m3h[row, step], plan.power_kw[row, step]
             if station.pumps and name not in situation.uncontrolled_m3h:
@@ -120,12 +123,17 @@ def plan_breaks(site, situation, plan):
             volumes_m3[station.destination] += output[0] * hours
             if station.origin in volumes_m3:
                 volumes_m3[station.origin] -= output[0] * hours
+                if output[0] and name not in situation.uncontrolled_m3h:
+                    drawn.add(station.origin)
         for name, meter in site.meters.items():
             cap_kw = daily_at(meter.max_kw or (math.inf,), site.tz, middle_s)
             if sum(powers_kw[station] for station in meter.stations) > cap_kw + 1e-3:
                 breaks.add(("power", name))
         for row, (name, reservoir) in enumerate(site.reservoirs.items()):
-            volumes_m3[name] = max(volumes_m3[name] - situation.demand_m3h[row, step] * hours, 0)
+            left_m3 = volumes_m3[name] - situation.demand_m3h[row, step] * hours
+            if name in drawn and min(before_m3[name], left_m3) < reservoir.floor_m3 - 0.1:
+                breaks.add(("refused", name))
+            volumes_m3[name] = max(left_m3, 0)
             breaks |= _outside(site, name, reservoir, volumes_m3[name], middle_s)
         if not np.allclose(list(volumes_m3.values()), plan.volumes_at(end_s), rtol=0, atol=0.01):
             breaks.add(("account", "volumes"))

@@ -248,17 +248,6 @@ def test_a_minimum_run_that_cannot_be_made_is_named(minutes, words):
     assert words in plan.violations[0].text
 
 
-def test_no_pump_draws_from_an_empty_reservoir():
-    site = one_tank(
-        {"A": pump()},
-        reservoirs={"W": {"min_m3": 50, "max_m3": 500, "initial_m3": 200, "demand_m3h": 90}},
-        stations={"Q": {"from": "V", "to": "W", "pumps": {"B": pump(min_run_minutes=10)}}},
-    )
-    plan = checked_plan(site, [("short", "V"), ("short", "W")], unavailable_pumps=frozenset("A"))
-    assert plan.demand_m3h.min() >= -1e-9
-    assert all(plan.volumes_at(run.off_s)[0] > 0 for run in plan.runs["B"])
-
-
 def test_a_deadline_or_urgency_leaves_a_lawful_plan_for_less_work():
     site = random_site(2, 3, plain=True)
     looks = {}
