@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
+# Each module is compiled once, when it is first used: not by pip, nor again by every test's process.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint install install-dev bench soak docs
 
@@ -36,9 +38,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[plot]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[plot]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/installed

@@ -1,3 +1,4 @@
+import gc
 import importlib.metadata
 import os
 from datetime import datetime
@@ -22,6 +23,12 @@ if not all([*importlib.metadata.distributions(name=name)] for name in ENGINES):
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector all the libraries and test modules, which never become garbage."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -1,18 +1,31 @@
 """What tests of several packages share."""
 
+import io
 import subprocess
 import sys
 import time
+from contextlib import chdir, redirect_stderr, redirect_stdout
 
+import pytest
+
+from controller.cli.main import main
 from simulators.ports import free_ports
 
 PUMPWRIGHT = [sys.executable, "-m", "controller.cli"]
 
 
-def pumpwright(*arguments, **options):
-    """Run the command to its end."""
+def pumpwright(*arguments, cwd="."):
+    """Run the command to its end, in this process, which saves a second of imports."""
+    words, out, err = list(map(str, arguments)), io.StringIO(), io.StringIO()
+    with chdir(cwd), redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as end:
+        main(words)
+    return subprocess.CompletedProcess(words, end.value.code, out.getvalue(), err.getvalue())
+
+
+def pumpwright_process(*arguments):
+    """The same in a process of its own, for a command that takes over signals or logging."""
     command = [*PUMPWRIGHT, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
 def free_port():

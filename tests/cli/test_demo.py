@@ -1,10 +1,10 @@
 import re
 
-from tests.support import pumpwright
+from tests.support import pumpwright_process
 
 
 def test_the_demo_meets_a_trip_and_a_surge_and_sums_up():
-    result = pumpwright("demo", "--hours", 3)
+    result = pumpwright_process("demo", "--hours", 3)
     assert result.returncode == 0, result.stderr
     assert "P3 became unavailable" in result.stderr
     assert re.search(r"Watch it at http://127\.0\.0\.1:\d+", result.stderr)

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from tests.service.processes import POLL_S, Installation
-from tests.support import pumpwright, wait_for
+from tests.support import pumpwright_process, wait_for
 
 FLOW = "station_flow_cubic_meters_per_second"
 SETPOINT = "station_setpoint_cubic_meters_per_second"
@@ -40,7 +40,7 @@ def test_setpoints_arrive_a_trip_is_answered_and_sigterm_ends_it(install):
     assert install.metric("reservoir_level_meters", reservoir="V3") == pytest.approx(0.25, abs=0.02)
     assert install.metric("plan_gap_ratio") < 1e-4
 
-    second = pumpwright("run", install.site, "--state-dir", install.state)
+    second = pumpwright_process("run", install.site, "--state-dir", install.state)
     assert second.returncode == 1
     assert "another daemon is already using" in second.stderr
 
@@ -116,7 +116,7 @@ def test_it_outlives_its_planner_and_forgets_no_start_when_killed(tmp_path):
 def test_a_site_that_cannot_be_run_says_what_it_lacks(install):
     install.edit('heartbeat_tag = "nsu=urn:ein-ziv;s=Controller.Heartbeat"', "")
     install.edit('level_tag = "nsu=urn:ein-ziv;s=V2.Level"', "")
-    result = pumpwright("run", install.site, "--state-dir", install.state)
+    result = pumpwright_process("run", install.site, "--state-dir", install.state)
     assert result.returncode == 2
     assert "reservoirs.V2.level_tag: is missing" in result.stderr
     assert "plcs.main.heartbeat_tag: is missing" in result.stderr
