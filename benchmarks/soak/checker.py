@@ -27,12 +27,16 @@ KINDS = (
 
 
 class Finding(NamedTuple):
+    """Something that a controller must not do or let happen."""
+
     kind: str  # one of KINDS
     at_s: float  # from the plant's start
     text: str
 
 
 class Checker:
+    """Watches one plant's writes, pumps and tanks, and keeps the findings."""
+
     def __init__(self, plant: Plant, jitter_s: float = 1e-3) -> None:
         """`jitter_s` is how unevenly writes may arrive, where they cross a network."""
         self.plant, self._jitter_s = plant, jitter_s
@@ -63,6 +67,7 @@ class Checker:
 
     @property
     def unserved_m3(self) -> float:
+        """Demand that has gone unserved since judging began."""
         return self.plant.account.unserved_m3 - self._unserved_before_m3
 
     @property
@@ -72,9 +77,11 @@ class Checker:
 
     @property
     def elapsed_s(self) -> float:
+        """The time since the plant's start."""
         return self.plant.now_s - self.plant.start_s
 
     def expect(self, fault: Event) -> None:
+        """Note a coming fault, after which control must be regained."""
         self._faults.append(fault)
         self._due.append(fault)
 
@@ -126,6 +133,7 @@ class Checker:
         self._forks.append(fork)
 
     def find(self, kind: str, text: str) -> None:
+        """Record a finding at this moment."""
         self.findings.append(Finding(kind, self.elapsed_s, text))
 
     def _room(self, name: str) -> tuple[float, float]:

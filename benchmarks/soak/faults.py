@@ -24,6 +24,7 @@ SPANS_S: Spans = ((2, 40), (40, 900), (900, 3600), (3600, 6 * 3600))
 
 
 def draw_fault(site: Site, rng: random.Random, kind: str, at_s: float, for_s: float) -> Event:
+    """A fault of this kind, on a random part of the site that can suffer it."""
     station = rng.choice(list(site.stations))
     reservoir, plc = rng.choice(list(site.reservoirs)), rng.choice(list(site.plcs))
     pump = rng.choice(list(site.stations[station].pumps) or [station])

@@ -127,7 +127,7 @@ def _grace_s(site: Site, each: Instruction) -> float:
 def run_town(seed: int, seconds: float = DAY_S, mean_gap_s: float = MEAN_GAP_S) -> offline.Outcome:
     """One town's day with instructions, and in every other town a fault as well."""
     rng = random.Random(seed)
-    loop = offline._town_loop(seed, rng)
+    loop = offline.town_loop(seed, rng)
     operator, site = CarelessOperator(loop, rng), loop.plant.site
     if seed % 2:
         at_s = round(rng.uniform(0.2, 0.6) * seconds)

@@ -127,7 +127,7 @@ def _spoiled(plan: Plan, flow_m3h: float) -> Plan:
     return replace(plan, flows_m3h=flows_m3h, runs=dict.fromkeys(plan.runs, runs), feasible=True)
 
 
-def _town_loop(seed: int, rng: random.Random) -> FaultyLoop:
+def town_loop(seed: int, rng: random.Random) -> FaultyLoop:
     """A town is drawn again until level control alone would keep it supplied."""
     while True:
         site = draw_town(rng, SHAPES[seed % len(SHAPES)], rng.choice(POLLS_S))
@@ -147,7 +147,7 @@ def run_town(
     The first fault's kind follows from the seed in turn, so that all are covered.
     """
     rng = random.Random(seed)
-    town, outcomes = _town_loop(seed, rng), []
+    town, outcomes = town_loop(seed, rng), []
     site = town.plant.site
     label = f"seed {seed}, {site.name.lower()} polled every {site.control.poll_seconds:g} s"
     for number, from_s in enumerate(

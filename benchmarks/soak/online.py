@@ -28,10 +28,13 @@ START_S = 120.0
 
 
 class DaemonProcess:
+    """The real daemon, on the site file in a folder."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
     async def start(self) -> None:
+        """Run it, with its log in the folder."""
         command = ("-m", "controller.cli", "run", "site.toml", "--state-dir", "state")
         with (self._folder / "daemon.log").open("a") as log:
             self.process = await asyncio.create_subprocess_exec(
@@ -39,6 +42,7 @@ class DaemonProcess:
             )
 
     async def kill(self) -> None:
+        """As `kill -9` does."""
         with suppress(ProcessLookupError):
             self.process.kill()
         await self.process.wait()
