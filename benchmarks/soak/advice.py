@@ -10,7 +10,7 @@ from controller.model.situation import Situation
 from controller.model.status import AlarmKind
 
 WARNED_WITHIN_S = 600.0
-OVERDRAWN = 0.05  # of the range: whole pumps cannot stop exactly at a floor
+OVERDRAWN = 0.05  # of the range: a tank may rise above its minimum between the ends of a step
 
 
 class AdviceChecker:

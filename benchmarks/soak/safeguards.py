@@ -13,6 +13,7 @@ from controller.control.commanding.stagger import Stagger
 from controller.control.estimation import debounce, pumps
 from controller.control.estimation.response import SwitchTimer
 from controller.planning.flows import rationing
+from controller.planning.runs import floors
 
 
 def _at_once(bit: debounce.StatusBit, reading: float | None, elapsed_s: float) -> bool:
@@ -37,7 +38,7 @@ SAFEGUARDS: dict[str, list[tuple[object, str, Callable[..., object] | object]]] 
     "debounce": [(debounce.StatusBit, "update", _at_once)],
     "retry": [(pumps.PumpTracker, "_hold_off", _barred)],
     "stagger": [(Stagger, "spread", lambda _, tracker, order, elapsed_s: order)],
-    "floors": [(rationing, "NEGLIGIBLE_M3", math.inf)],
+    "floors": [(rationing, "NEGLIGIBLE_M3", math.inf), (floors, "NEGLIGIBLE_M3", math.inf)],
     "operator-hold": [(outlook, "uncontrolled_flows", _soon_pumping_again)],
 }
 

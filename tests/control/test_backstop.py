@@ -19,9 +19,9 @@ def slow_starts():
 
 
 def locked_reserve():
-    town = Town(repair_reserve() + SHORT_PLANS, hour=7, Main=1520, Tower=125)
+    town = Town(repair_reserve() + SHORT_PLANS, hour=7, Main=1510, Tower=105)
     town.tripped.add("HL")
-    town.run(2.5 * HOUR_S)
+    town.run(1.8 * HOUR_S)
     return town
 
 
@@ -34,9 +34,9 @@ def false_polls():
 
 
 def operator_hold():
-    town = Town(repair_reserve(**LOCAL) + SHORT_PLANS, hour=7, Main=1520, Tower=125)
+    town = Town(repair_reserve(**LOCAL) + SHORT_PLANS, hour=7, Main=1510, Tower=105)
     town.held_off.add("HL")
-    town.run(2.5 * HOUR_S)
+    town.run(1.8 * HOUR_S)
     return town
 
 

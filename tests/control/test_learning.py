@@ -30,7 +30,7 @@ def after(hours, site, *habits):
 
 def test_a_worn_pump_a_biased_meter_and_higher_demand_are_told_apart():
     habits = ("off-curve Boost by 0.75", "biased HL.flow by 1.2", "surge Main by 1.4")
-    rig, said = after(30, town(60), *habits)
+    rig, said = after(30, town(120), *habits)
     flows_m3h = {name: pump.flow_m3h for name, pump in rig.status.pumps.items()}
     assert flows_m3h == pytest.approx(
         {"H1": 200, "H2": 200, "H3": 200, "B1": 67.5, "B2": 67.5}, rel=0.03
@@ -40,7 +40,7 @@ def test_a_worn_pump_a_biased_meter_and_higher_demand_are_told_apart():
 
 
 def test_without_a_meter_the_levels_alone_show_a_worn_pump_and_a_restart_remembers_it():
-    site = changed(town(60), flow_tag=None)
+    site = changed(town(120), flow_tag=None)
     rig, _ = after(30, site, "off-curve by 0.75")
     seen = rig.controller.plant.learning.planned()
     assert [seen[name].flow_share for name in site.pumps] == pytest.approx([0.75] * 5, abs=0.03)
@@ -53,7 +53,7 @@ def test_without_a_meter_the_levels_alone_show_a_worn_pump_and_a_restart_remembe
     memory = rig.controller.memory()
     memory = type(memory)(learnt=json.loads(json.dumps(memory.learnt)))
     assert Controller(site, memory).plant.learning.planned() == seen
-    corrected = changed(town(60, B1={"flow_m3h": 67.5}, B2={"flow_m3h": 67.5}), flow_tag=None)
+    corrected = changed(town(120, B1={"flow_m3h": 67.5}, B2={"flow_m3h": 67.5}), flow_tag=None)
     assert Controller(corrected, memory).plant.learning.planned().keys() == {"H1", "H2", "H3"}
 
 
