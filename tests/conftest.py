@@ -26,7 +26,7 @@ settings.load_profile("quick")
 
 
 def pytest_collection_finish():
-    """Spare the garbage collector all the libraries and test modules, which never become garbage."""
+    """Spare the garbage collector the libraries and test modules, which stay to the end."""
     gc.freeze()
     gc.set_threshold(20_000)
 

@@ -33,9 +33,9 @@ def free_port():
 
 
 def wait_for(condition, what, seconds=90):
-    """The condition's first true value."""
-    deadline = time.monotonic() + seconds
+    """The condition's first true value. It is asked ever less often, as asking may cost much."""
+    deadline, pause_s = time.monotonic() + seconds, 0.02
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(pause_s := min(1.5 * pause_s, 0.2))
     return result

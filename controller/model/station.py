@@ -205,21 +205,21 @@ class Station(Section):
         }
         return self.model_copy(update=changes)
 
-    @property
-    def _ways(self) -> list[Command]:
+    def _ways(self) -> Iterator[Command]:
         pumps = self.pumps.values()
-        ways: dict[Command, object] = {
-            "runs": pumps and all(pump.run_tag for pump in pumps),
-            "levels": self.start_level_tag or any(pump.start_level_tag for pump in pumps),
-            "count": self.pump_count_tag,
-            "flow": self.setpoint_tag,
-        }
-        return [way for way, tagged in ways.items() if tagged]
+        if pumps and all(pump.run_tag for pump in pumps):
+            yield "runs"
+        if self.start_level_tag or (pumps and any(pump.start_level_tag for pump in pumps)):
+            yield "levels"
+        if self.pump_count_tag:
+            yield "count"
+        if self.setpoint_tag:
+            yield "flow"
 
     @property
     def command(self) -> Command | None:
         """What its tags let it be told: which pumps to run, levels, a number of pumps or a flow."""
-        return next(iter(self._ways), None)
+        return next(self._ways(), None)
 
     @property
     def switches_pumps(self) -> bool:
@@ -227,7 +227,7 @@ class Station(Section):
         return self.command in ("runs", "levels", "count")
 
     def _command_mistakes(self) -> Iterator[str]:
-        ways, pumps = self._ways, self.pumps.values()
+        ways, pumps = list(self._ways()), self.pumps.values()
         if len(ways) > 1 and ways != ["runs", "flow"]:
             yield "has tags for more than one way to command it; keep one"
         if {"levels", "count"} & set(ways) and not pumps:

@@ -1,6 +1,7 @@
 """The daemon and the simulated plant as users run them: separate processes."""
 
 import json
+import re
 import signal
 import subprocess
 import urllib.request
@@ -52,7 +53,8 @@ class Installation:
             with urllib.request.urlopen(
                 f"http://127.0.0.1:{self.port}/metrics", timeout=20
             ) as reply:
-                families = text_string_to_metric_families(reply.read().decode())
+                lines = re.findall(rf"^pumpwright_{name}\b.*\n", reply.read().decode(), re.M)
+            families = text_string_to_metric_families("".join(lines))
             for sample in (sample for family in families for sample in family.samples):
                 if sample.name == f"pumpwright_{name}" and sample.labels == labels:
                     return sample.value
