@@ -23,12 +23,19 @@ def test_the_reference_and_the_schema_are_up_to_date():
     assert json.loads(read("config/site.schema.json")) == site_schema(), "run make docs"
 
 
+@pytest.fixture(scope="module")
+def schema():
+    checker = jsonschema.validators.validator_for(site_schema())
+    checker.check_schema(site_schema())
+    return checker(site_schema())
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
-def test_the_schema_accepts_each_example_and_refuses_a_misspelt_key(path):
+def test_the_schema_accepts_each_example_and_refuses_a_misspelt_key(schema, path):
     site = json.loads(json.dumps(tomllib.loads(read(path)), default=str))
-    jsonschema.validate(site, site_schema())
+    schema.validate(site)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(site | {"horizn": {}}, site_schema())
+        schema.validate(site | {"horizn": {}})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -113,8 +113,7 @@ def trace(request, tmp_path_factory):
         for name, value in environment.items():
             patch.setenv(name, value)
         install.start_plant()
-        patch.setattr(processes, "PUMPWRIGHT", [*strace, *PUMPWRIGHT])
-        tracer = psutil.Process(install.start_daemon().pid)
+        tracer = psutil.Process(install.start_daemon(command=[*strace, *PUMPWRIGHT]).pid)
         try:
             wait_for(lambda: planned(install), "the first writes")
             daemon = tracer.children()[0].pid

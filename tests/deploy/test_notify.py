@@ -9,6 +9,7 @@ import pytest
 
 from tests.deploy.tools import UNIT, settings_of
 from tests.service.processes import Installation
+from tests.support import PUMPWRIGHT
 
 
 @pytest.fixture
@@ -38,7 +39,7 @@ def messages_until(channel, start):
 
 
 def test_ready_watchdog_reload_and_stopping(systemd, install):
-    daemon = install.start_daemon()
+    daemon = install.start_daemon(command=PUMPWRIGHT)
     assert messages_until(systemd, "READY=1") == ["READY=1"]
     assert install.metric("polls_total") >= 1
     assert messages_until(systemd, "STATUS=")[-1].startswith("STATUS=starting")

@@ -11,6 +11,7 @@ from controller.files.site.load import load_site, parse_site, placed_in_file
 from controller.files.site.plausibility import doubts
 from controller.files.site.schema import site_schema
 from controller.model.errors import InputError
+from controller.model.settings import Horizon
 
 GALLON_M3 = 231 * 0.0254**3
 TANK = "min_gal = 100_000\nmax_gal = 500_000\ninitial_gal = 300_000"
@@ -195,7 +196,6 @@ def test_no_example_is_doubted(name):
 
 def test_the_us_example_plans_as_its_metric_twin():
     paths = example_path("us-town.toml"), Path(__file__).with_name("us-town-metric.toml")
-    us, metric = (
-        api.plan(load_site(path), datetime(2026, 7, 14, tzinfo=UTC))["cost"] for path in paths
-    )
+    sites = (load_site(path).model_copy(update={"horizon": Horizon(hours=24)}) for path in paths)
+    us, metric = (api.plan(site, datetime(2026, 7, 14, tzinfo=UTC))["cost"] for site in sites)
     assert us == pytest.approx(metric, rel=1e-4)

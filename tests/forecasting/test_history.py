@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.forecast import mean_errors, read_district
+from benchmarks.forecast import mean_errors
+from controller.files.tables.formats import read_tables
+from controller.files.tables.history import demand_m3h
+from controller.files.tables.read_options import ReadOptions
 from controller.forecasting.history import forecast_after
 from controller.model.calendar import Holidays
 from controller.model.series import HOUR_S, Series
@@ -46,7 +49,8 @@ def test_one_day_from_noon_to_noon_gives_the_whole_pattern():
 
 
 def test_real_districts_are_forecast_far_better_than_by_last_week(outside_data):
-    path = outside_data / "demand" / "bwdf_inflow.csv"
-    errors = [mean_errors(read_district(path, n), range(1, 181, 9)) for n in range(1, 11)]
+    tables = read_tables(outside_data / "demand" / "bwdf_inflow.csv")
+    reads = (demand_m3h(tables, ReadOptions(f"DMA {n}", "Europe/Rome"))[1] for n in range(1, 11))
+    errors = [mean_errors(read.series, range(1, 181, 9)) for read in reads]
     ours, last_week = np.mean(errors, axis=0)
     assert ours < 0.75 * last_week

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-import subprocess
+import signal
 import urllib.error
 import urllib.request
 from collections import Counter
@@ -12,10 +12,11 @@ import pytest
 
 from controller.files.site.load import load_site
 from controller.plc.link import PlcLink
+from tests.forked import Forked
 from tests.plc.pki import PASSWORD, secured, x509_user
 from tests.plc.rig import good_read, refusal, status_of, url, with_plc
 from tests.simulators.sites import FLOW, LEVEL, SETPOINT, one_tank, save_site, tag
-from tests.support import PUMPWRIGHT, free_port, wait_for
+from tests.support import free_port, wait_for
 
 
 def site_for(server, folder, **keys):
@@ -41,13 +42,12 @@ def daemon(site_path):
         except urllib.error.URLError:
             return ""
 
-    command = [*PUMPWRIGHT, "run", site_path, "--state-dir", folder / "state"]
-    with (folder / "daemon.log").open("w") as log:
-        process = subprocess.Popen([*command, "--log-level", "debug"], stdout=log, stderr=log)
+    arguments = ("run", site_path, "--state-dir", folder / "state", "--log-level", "debug")
+    process = Forked(arguments, folder / "daemon.log")
     try:
         yield fetch
     finally:
-        process.terminate()
+        process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 0
 
 

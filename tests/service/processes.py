@@ -1,4 +1,4 @@
-"""The daemon and the simulated plant as users run them: separate processes."""
+"""The daemon and the simulated plant in separate processes."""
 
 import json
 import re
@@ -10,7 +10,8 @@ from contextlib import suppress
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.files.example_files import example_path
-from tests.support import PUMPWRIGHT, free_port, wait_for
+from tests.forked import Forked
+from tests.support import free_port, wait_for
 
 POLL_S = 0.5
 
@@ -34,8 +35,11 @@ class Installation:
         self.plant = self._start("plant", "simulate", self.site, "--stdin", "--json", *options)
         wait_for(lambda: "Serving" in self.output("plant"), "the plant")
 
-    def start_daemon(self, name="daemon"):
-        self.daemon = self._start(name, "run", self.site, "--state-dir", self.state)
+    def start_daemon(self, name="daemon", command=None):
+        """With a `command`, that is run as systemd would run it. Without, the daemon is forked."""
+        self.daemon = self._start(
+            name, "run", self.site, "--state-dir", self.state, command=command
+        )
         return self.daemon
 
     def tell_plant(self, line):
@@ -70,11 +74,14 @@ class Installation:
     def close(self):
         for process in self._processes:
             process.kill()
-            process.communicate()
+            process.wait()
 
-    def _start(self, name, *arguments):
-        with (self.folder / f"{name}.log").open("w") as log:
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
-            process = subprocess.Popen([*PUMPWRIGHT, *map(str, arguments)], text=True, **pipes)
+    def _start(self, name, *arguments, command=None):
+        log = self.folder / f"{name}.log"
+        if command is None:
+            process = Forked(arguments, log)
+        else:
+            with log.open("w") as file:
+                process = subprocess.Popen([*command, *map(str, arguments)], stderr=file)
         self._processes.append(process)
         return process

@@ -89,7 +89,7 @@ async def test_reloads_and_a_restart_switch_nothing_and_a_stop_hands_back(tmp_pa
             assert works.server.counts["sessions opened"] == 1
 
             await works.end(signal.Signals[SETTINGS["RestartKillSignal"][0]])
-            install.start_daemon("upgraded")
+            install.start_daemon("upgraded", PUMPWRIGHT)
             await works.logged("plan", name="upgraded", solve_seconds=0)
             assert (works.switches, works.obeying) == ([], {frozenset(BOTH)})
             assert works.plant.speeds == speeds

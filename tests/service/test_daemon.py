@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from tests.service.processes import POLL_S, Installation
-from tests.support import pumpwright_process, wait_for
+from tests.support import wait_for
 
 FLOW = "station_flow_cubic_meters_per_second"
 SETPOINT = "station_setpoint_cubic_meters_per_second"
@@ -40,14 +40,14 @@ def test_setpoints_arrive_a_trip_is_answered_and_sigterm_ends_it(install):
     assert install.metric("reservoir_level_meters", reservoir="V3") == pytest.approx(0.25, abs=0.02)
     assert install.metric("plan_gap_ratio") < 1e-4
 
-    second = pumpwright_process("run", install.site, "--state-dir", install.state)
-    assert second.returncode == 1
-    assert "another daemon is already using" in second.stderr
+    first = install.daemon
+    assert install.start_daemon("second").wait(60) == 1
+    assert "another daemon is already using" in install.output("second")
 
     install.tell_plant("trip P3")
     wait_for(lambda: install.metric("replans_total", reason="availability") == 1, "the re-plan")
     wait_for(lambda: install.metric(SETPOINT, station="P3") == 0, "the stop")
-    assert install.stop(install.daemon) == 0
+    assert install.stop(first) == 0
 
     # The plant marks P3 unavailable at once, so the first poll after the trip raised the alarm.
     [(seen_s,)] = stored(install, "SELECT time_s FROM events WHERE text = 'P3 is unavailable'")
@@ -116,7 +116,6 @@ def test_it_outlives_its_planner_and_forgets_no_start_when_killed(tmp_path):
 def test_a_site_that_cannot_be_run_says_what_it_lacks(install):
     install.edit('heartbeat_tag = "nsu=urn:ein-ziv;s=Controller.Heartbeat"', "")
     install.edit('level_tag = "nsu=urn:ein-ziv;s=V2.Level"', "")
-    result = pumpwright_process("run", install.site, "--state-dir", install.state)
-    assert result.returncode == 2
-    assert "reservoirs.V2.level_tag: is missing" in result.stderr
-    assert "plcs.main.heartbeat_tag: is missing" in result.stderr
+    assert install.start_daemon().wait(60) == 2
+    assert "reservoirs.V2.level_tag: is missing" in install.output("daemon")
+    assert "plcs.main.heartbeat_tag: is missing" in install.output("daemon")
