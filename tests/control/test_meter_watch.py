@@ -66,10 +66,11 @@ def test_a_pump_that_is_slow_to_stop_keeps_out_of_a_window():
 
 
 def test_a_pump_that_is_slow_to_stop_does_not_set_a_peak():
-    rig = running(works({"peak_price_per_kw": 20}, poll_s=60), 0)
+    # The tanks are so low that each pump must take over from the other during the night.
+    rig = running(works({"peak_price_per_kw": 20}, tank={"initial_m3": 330}, poll_s=60), 0)
     for station in "PQ":
         rig.begin(f"slow-stop {station} by 100")
-    rig.run(14 * HOUR_S)
+    rig.run(6 * HOUR_S)
     account = rig.plant.account
     assert min(account.pumped_m3.values()) > 50 and not account.violations
     assert account.meter_peaks_kw["M"] == approx(50, abs=0.3)

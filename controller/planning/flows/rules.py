@@ -1,4 +1,4 @@
-"""Licences, turnover, least flows and steady flows as linear rows on the stations' flows."""
+"""Licences, turnover, least and steady flows, and turns under a peak, as rows on the flows."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -7,12 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from controller.model.series import HOUR_S, Floats
+from controller.planning.flows.whole_pumps import turns
 from controller.planning.requirements.statement import Requirements
 from controller.planning.system.curves import Curve
 
 # The penalty on a m³ (or a change of a m³/h) beyond a row, on the scale of those in elastic.py.
 # All yield to the reservoirs' limits, and only turnover to a required ending.
 PENALTIES = {"day": 20.0, "year": 20.0, "pace": 0.0, "turnover": 0.1, "least": 10.0, "change": 20.0}
+PENALTIES["turns"] = 0.0
 # A m³ beyond a yearly licence's pace costs this many times the dearest m³ of any station. More
 # turns to other sources at any price; less lets the licence run out early.
 PACE_PRICE = 5.0
@@ -61,7 +63,8 @@ class FlowRules:
 
 def flow_rules(requirements: Requirements, cost: Curve) -> FlowRules | None:
     """The rows; None where the site has no such rule."""
-    if not requirements.quotas and not requirements.source_flows:
+    taking_turns = list(turns(requirements))
+    if not (requirements.quotas or requirements.source_flows or taking_turns):
         return None
     times_s, terms = requirements.times_s, requirements.stations
     hours, rows = np.diff(times_s) / HOUR_S, np.arange(len(terms.origins))
@@ -83,14 +86,22 @@ def flow_rules(requirements: Requirements, cost: Curve) -> FlowRules | None:
             parts.append(
                 ("change", sign * np.isin(rows, source.steady), changes, most_m3h[limited])
             )
+    overlap_prices = []
+    for shares, within, price in taking_turns:
+        parts.append(
+            ("turns", shares, sparse.diags(within).tocsr()[within > 0], within[within > 0])
+        )
+        overlap_prices += [price] * np.count_nonzero(within)
     kinds = np.array([kind for kind, *_, most in parts for _ in most])
     if not len(kinds):
         return None
     blocks = [sparse.kron(signs[None], steps) for _, signs, steps, most in parts if len(most)]
     dearest_per_m3 = np.abs(cost.slopes + 2 * cost.curvatures * cost.widths_m3h).max() or 1.0
+    prices = np.where(kinds == "pace", PACE_PRICE * dearest_per_m3, np.inf)
+    prices[kinds == "turns"] = overlap_prices
     return FlowRules(
         sparse.vstack(blocks, format="csr"),
         np.concatenate([most for *_, most in parts]),
         kinds,
-        np.where(kinds == "pace", PACE_PRICE * dearest_per_m3, np.inf),
+        prices,
     ).given(terms.uncontrolled_m3h)

@@ -1,15 +1,25 @@
-"""The least peak that whole pumps allow, which flows that share a step would undercut."""
+"""What whole pumps mean for a peak, which flows that share a step would undercut."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from controller.model.series import DAY_S, HOUR_S
+from controller.model.series import DAY_S, HOUR_S, Floats
+from controller.model.station import Station
 from controller.planning.requirements.charges import PeakCharge
 from controller.planning.requirements.meters import MeterLimits
 from controller.planning.requirements.statement import Requirements
 from controller.planning.system.run_algebra import true_spans
 from controller.planning.system.station_model import station_model
+
+# Of the time, for stations that take turns. Less keeps more in store for changeovers and for
+# errors in the forecast, and pumps more at dear hours.
+BUSIEST = 0.95
+# Running together for this share of a charge's window is priced as the whole rise in the peak.
+# More would let the flows count on short overlaps, each of which sets the peak in full.
+OVERLAP_SHARE = 1 / 12
 
 
 def with_least_peaks(requirements: Requirements) -> list[MeterLimits]:
@@ -24,6 +34,38 @@ def with_least_peaks(requirements: Requirements) -> list[MeterLimits]:
             peaks.append(peak._replace(least_kw=max([peak.least_kw, *least_kw])))
         found.append(replace(meter, peaks=tuple(peaks)))
     return found
+
+
+def turns(requirements: Requirements) -> Iterator[tuple[Floats, Floats, float]]:
+    """Stations that must take turns, as any two of them together would raise a peak.
+
+    Gives the share of the time that a m³/h takes by station, the hours of each step in which they
+    must, and the price of an hour's overlap. A single plan has its runs decide that.
+    """
+    stations, hours = (
+        list(requirements.site.stations.values()),
+        np.diff(requirements.times_s) / HOUR_S,
+    )
+    for meter in with_least_peaks(requirements) if requirements.situation.rolling else ():
+        least_kw = {r: _slowest_kw(stations[r]) for r in meter.stations if stations[r].pumps}
+        rows = sorted(least_kw, key=lambda row: -least_kw[row])
+        for peak in meter.peaks:
+            # The two smallest of the set draw the least together.
+            room_kw = peak.least_kw - meter.base_kw[peak.steps].min()
+            rises_kw = [least_kw[a] + least_kw[b] - room_kw for a, b in pairwise(rows)]
+            if rises_kw := [kw for kw in rises_kw if kw > 0]:
+                shares = np.zeros(len(stations))
+                for row in rows[: len(rises_kw) + 1]:
+                    shares[row] = 1 / (BUSIEST * max(stations[row].capacity_m3h))
+                price = peak.price_per_kw * rises_kw[-1] / (OVERLAP_SHARE * hours @ peak.steps)
+                yield shares, hours * peak.steps, price
+
+
+def _slowest_kw(station: Station) -> float:
+    """The least that a station with pumps draws while it runs."""
+    model = station_model(station)
+    slowest_kw = model.full_kw - model.kw_per_speed * (1 - model.min_speed)
+    return float(slowest_kw.min() * model.power_scales.min())
 
 
 def _fed_only_by(requirements: Requirements, station: int) -> np.ndarray:
@@ -65,9 +107,7 @@ def _least_run(
     station = list(site.stations.values())[row]
     if not station.pumps:
         return 1.0, min(map(station.power_kw_of, station.configurations))
-    model, rules = station_model(station), [requirements.pump_rules[p] for p in station.pumps]
-    slowest_kw = model.full_kw - model.kw_per_speed * (1 - model.min_speed)
-    power_kw = float(slowest_kw.min() * model.power_scales.min())
+    power_kw, rules = _slowest_kw(station), [requirements.pump_rules[p] for p in station.pumps]
     if requirements.situation.rolling:  # sooner or later in the period, a run will be long enough
         return 1.0, power_kw
     # The cap on starts makes some run long, and at worst it lies evenly across two periods.

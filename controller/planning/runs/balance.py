@@ -1,4 +1,4 @@
-"""The reservoirs, ceilings, quotas and blocks of the linear programme that moves switches."""
+"""The reservoirs, ceilings and quotas of the linear programme that moves switches."""
 
 import numpy as np
 
@@ -27,9 +27,13 @@ def add_reservoirs(
     line: Timeline,
     times: Ints,
     variables: list[Variable],
+    switching: list[int],
 ) -> list[Ints]:
-    """Follow each volume from moment to moment. Returns the moments that must keep their order."""
-    moving = np.abs(task.incidence[:, [*task.banks, *task.adjustable]]).any(axis=1)
+    """Follow each volume that these stations or the variables move, from moment to moment.
+
+    Returns the moments that must keep their order.
+    """
+    moving = task.incidence[:, [*switching, *(each.station for each in variables)]].any(axis=1)
     reservoirs = np.flatnonzero(moving | ~moving.any())
     orders = [line.moments_of(np.flatnonzero(task.incidence[row])) for row in reservoirs]
     counts = np.array([len(moments) - 1 for moments in orders])
@@ -143,35 +147,18 @@ def add_quotas(
     times: Ints,
     variables: list[Variable],
 ) -> None:
-    """What is used of each quota is linear in the times, as the flows between them are known."""
-    if not (quotas := task.quotas):
-        return
-    steps = line.states.steps
-    slopes = -np.diff(quotas.rates_m3h(line.states.flows_m3h, steps), prepend=0.0, append=0.0)
-    rows = programme.rows(-np.inf, quotas.most_m3 - quotas.rounding_m3)
-    which, moments = np.nonzero(np.abs(slopes) > TOLERANCE)
-    programme.add(rows[which], times[moments], slopes[which, moments])
-    for variable in variables:
-        added_m3 = quotas.weights[:, variable.station, steps] * variable.m3h * np.diff(line.hours)
-        which, at = np.nonzero(added_m3)
-        programme.add(rows[which], variable.columns[steps[at]], added_m3[which, at])
-    programme.add(rows, programme.columns(quotas.prices), -1.0)
-
-
-def add_blocks(
-    programme: LinearProgramme,
-    task: RunTask,
-    line: Timeline,
-    times: Ints,
-    variables: list[Variable],
-) -> None:
-    """The energy that counts towards each block is linear in the times too."""
-    steps = line.states.steps
-    for block in task.blocks:
-        counted_kw = block.counted_kw(line.states.power_kw, steps)
-        row = programme.rows(-np.inf, block.charge.room_kwh)
-        programme.add(row, times, -np.diff(counted_kw, prepend=0.0, append=0.0))
-        counts = block.charge.steps[steps] & ((counted_kw > 0) | (block.meter.base_kw[steps] >= 0))
-        for variable in (each for each in variables if each.station in block.meter.stations):
-            programme.add(row, variable.columns[steps], variable.kw * np.diff(line.hours) * counts)
-        programme.add(row, programme.columns(block.charge.extra_price), -1.0)
+    """What is used of each quota is linear in the times, as the rates between them are known."""
+    states, steps = line.states, line.states.steps
+    for quota in task.quotas:
+        rates = quota.rates(states.flows_m3h, states.power_kw, steps)
+        row = programme.rows(-np.inf, quota.most - quota.rounding)
+        slopes = -np.diff(rates, prepend=0.0, append=0.0)
+        at = np.flatnonzero(np.abs(slopes) > TOLERANCE)
+        programme.add(row, times[at], slopes[at])
+        for variable in (each for each in variables if quota.weights[each.station].any()):
+            gains = variable.m3h
+            if quota.base_kw is not None:  # nothing counts while the meter exports
+                gains = variable.kw * ((rates > 0) | (quota.base_kw[steps] >= 0))
+            added = quota.weights[variable.station, steps] * gains * np.diff(line.hours)
+            programme.add(row, variable.columns[steps], added)
+        programme.add(row, programme.columns(quota.price), -1.0)

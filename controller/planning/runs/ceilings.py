@@ -10,6 +10,9 @@ from controller.planning.requirements.statement import Requirements
 from controller.planning.runs.task import OVERLOAD_PRICE, Bank, Ceiling
 
 UNUSED = 0.02  # of a pump: flows that raise a peak by less have not raised it
+# Each hour above a peak is priced at this share of its charge now, and at half that so much later.
+# More puts a rise off for longer, at the cost of the reservoirs' margins.
+EARLY_RISE, RISE_HALVES_S = 1.0, 4 * 3600.0
 
 
 def upper_ceilings(
@@ -18,6 +21,7 @@ def upper_ceilings(
     banks: dict[int, Bank],
     dearest_per_m3: float,
     forbidden_per_hour: float,
+    rolling: bool,
 ) -> tuple[Ceiling, ...]:
     """The stations' flow limits, and the meters' caps, peaks and solar power."""
     ceilings = []
@@ -37,9 +41,14 @@ def upper_ceilings(
             limit = np.where(peak.steps, peak.least_kw - meter.base_kw, np.inf)
             # A rise that the flows had no use for would not pay on the days to come either.
             unwanted = (meter.load_kw(guide_kw) - limit).max() < UNUSED * scale
-            # While a station is out, its reservoirs need their margins more than that saving.
-            charge = peak.in_full() if unwanted and problem.max_m3h.all() else peak
+            charge = peak.in_full() if unwanted else peak
             ceilings.append(Ceiling(meter.stations, True, limit, scale, price, charge))
+            if unwanted and rolling:
+                # Once a plan needs a rise, it would use it at once. But the next may not need it.
+                ahead_s = problem.times_s[:-1] - problem.times_s[0]
+                per_kwh = charge.price_per_kw * EARLY_RISE * 0.5 ** (ahead_s / RISE_HALVES_S)
+                above = limit + UNUSED * scale
+                ceilings.append(Ceiling(meter.stations, True, above, scale, 0.0, None, per_kwh))
         if meter.rebates.any():
             spare_kw = np.where(meter.rebates > 0, -meter.base_kw, np.inf)
             ceilings.append(

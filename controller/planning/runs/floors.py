@@ -40,9 +40,8 @@ def first_overdraft(task: RunTask, scored: ScoredSchedule) -> Overdraft | None:
         drawing = (scored.states.flows_m3h > 0) & task.draws[row, :, None]
         under = drawing.any(axis=0) & (np.minimum(since_m3, until_m3) < -NEGLIGIBLE_M3)
         for at in np.flatnonzero(under).tolist():
-            return Overdraft(
-                row, at, (since_m3[at], until_m3[at]), drawing[list(task.banks), at].any()
-            )
+            by_pumps = bool(drawing[list(task.banks), at].any())
+            return Overdraft(row, at, (since_m3[at], until_m3[at]), by_pumps)
     return None
 
 

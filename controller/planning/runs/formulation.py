@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import DAY_S, Floats
+from controller.planning.evaluation.operation import NOTICED_M3
 from controller.planning.flows.planner import FlowResult
 from controller.planning.flows.problem import Problem
 from controller.planning.requirements.ending import Ending
 from controller.planning.requirements.statement import Requirements
-from controller.planning.runs.blocks import run_blocks
 from controller.planning.runs.ceilings import least_flows, upper_ceilings
 from controller.planning.runs.quotas import run_quotas
 from controller.planning.runs.task import (
@@ -63,12 +63,15 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
             )
     most_m3h = max(bank.model.full_m3h.sum() for bank in banks.values())
     forbidden_per_hour = SPILL_PRICE * dearest_per_m3 * most_m3h * max(problem.hours.sum(), 1)
-    ceilings = upper_ceilings(problem, guide.power_kw, banks, dearest_per_m3, forbidden_per_hour)
+    ceilings = upper_ceilings(
+        problem, guide.power_kw, banks, dearest_per_m3, forbidden_per_hour, situation.rolling
+    )
     ceilings += tuple(least_flows(requirements, guide.flows_m3h, dearest_per_m3))
     steady = [row for source in requirements.source_flows for row in source.steady.tolist()]
     most_per_m3 = ENDING_PRICE * dearest_per_m3
     water_values = np.clip(flows.solution.water_values, -most_per_m3, most_per_m3)
     demand_m3h = situation.demand_m3h[:, : len(problem.hours)]
+    floors_m3 = requirements.volumes.floors_m3
     return RunTask(
         times_s=problem.times_s,
         incidence=incidence,
@@ -79,7 +82,7 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
         soft_max_m3=_with_margins(problem.hard_max_m3, problem.soft_max_m3, np.minimum),
         hard_min_m3=problem.hard_min_m3,
         hard_max_m3=problem.hard_max_m3,
-        floors_m3=requirements.volumes.floors_m3,
+        floors_m3=floors_m3,
         ending=_ending(
             requirements.ending, guide.volumes_m3[:, -1], water_values[:, -1], dearest_per_m3
         ),
@@ -90,7 +93,6 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
         banks=banks,
         usable=np.vstack(usable),
         ceilings=ceilings,
-        blocks=run_blocks(flows),
         quotas=run_quotas(flows, dearest_per_m3),
         flows_m3h=guide.flows_m3h,
         power_kw=guide.power_kw,
@@ -100,6 +102,7 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
         dearest_per_m3=dearest_per_m3,
         forbidden_per_hour=forbidden_per_hour,
         start_gaps=requirements.start_gaps,
+        rationed=bool((floors_m3 - NOTICED_M3 > guide.volumes_m3[:, 1:].T).any()),
     )
 
 

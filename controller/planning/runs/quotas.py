@@ -1,4 +1,4 @@
-"""Licences and turnover for the run scheduler: limits on sums of flow over time."""
+"""Licences, turnover and block prices for the run scheduler: limits on sums over time."""
 
 from typing import NamedTuple
 
@@ -13,41 +13,45 @@ PRICES = {"day": 50.0, "year": 50.0, "pace": 1.0, "turnover": 12.0}
 ROUNDING_S = 3.0  # of full flow: what a few switches on whole seconds can add
 
 
-class RunQuotas(NamedTuple):
-    """Q limits, each on the m³ that some stations move in some steps."""
+class RunQuota(NamedTuple):
+    """A limit on the m³ that some stations move in some steps, or on the kWh that they import."""
 
-    weights: Floats  # [Q, S, T], how each m³ counts
-    most_m3: Floats
-    rounding_m3: Floats  # switches aim this far inside, as they are on whole seconds
-    prices: Floats
-    firm: np.ndarray  # passing it is a violation
-    values: Floats  # [S, T], what they made a m³ cost in the continuous plan
+    weights: Floats  # [S, T], how each counts
+    most: float
+    price: float  # of each beyond
+    value: float  # what each cost in the continuous plan
+    base_kw: Floats | None = None  # [T], what else the meter draws; None for a quota of water
+    rounding: float = 0.0  # switches aim this far inside, as they are on whole seconds
+    firm: bool = False  # passing it is a violation
 
-    def rates_m3h(self, flows_m3h: Floats, steps: Ints) -> Floats:
-        """[Q, interval]: how fast each is used up by flows in intervals of these steps."""
-        return (self.weights[:, :, steps] * flows_m3h).sum(axis=1)
+    def rates(self, flows_m3h: Floats, power_kw: Floats, steps: Ints) -> Floats:
+        """[interval]: how much of it an hour uses, in intervals of these steps."""
+        if self.base_kw is None:
+            return (self.weights[:, steps] * flows_m3h).sum(axis=0)
+        return np.maximum((self.weights[:, steps] * power_kw).sum(axis=0) + self.base_kw[steps], 0)
 
 
-def run_quotas(flows: FlowResult, dearest_per_m3: float) -> RunQuotas | None:
-    """The flow problem's quotas within the horizon; None if it has none."""
-    problem, guide_m3h = flows.horizon, flows.operation.flows_m3h
-    if not (rules := problem.rules):
-        return None
-    rows = np.flatnonzero(np.isin(rules.kinds, list(PRICES)) & (rules.matrix.getnnz(axis=1) > 0))
-    if not len(rows):
-        return None
-    matrix = rules.matrix[rows]
-    weights = matrix.toarray().reshape(-1, *guide_m3h.shape) / problem.hours
-    most_m3 = rules.most[rows] + matrix @ problem.uncontrolled_m3h.ravel()
-    prices = dearest_per_m3 * np.array([PRICES[kind] for kind in rules.kinds[rows]])
-    values = np.minimum(flows.solution.side_values[rows], prices)
-    return RunQuotas(
-        weights=weights,
-        most_m3=np.maximum(most_m3, matrix @ guide_m3h.ravel()),
-        rounding_m3=(np.abs(weights) * problem.max_m3h).sum(axis=1).max(axis=1)
-        * ROUNDING_S
-        / HOUR_S,
-        prices=prices,
-        firm=rules.kinds[rows] != "pace",
-        values=np.tensordot(values, weights, 1),
+def run_quotas(flows: FlowResult, dearest_per_m3: float) -> tuple[RunQuota, ...]:
+    """The flow problem's quotas within the horizon, and its blocks that make energy dearer."""
+    problem, guide_m3h, values = (
+        flows.horizon,
+        flows.operation.flows_m3h,
+        flows.solution.side_values,
     )
+    quotas = []
+    for row, kind in enumerate(rules.kinds if (rules := problem.rules) else ()):
+        if rules and kind in PRICES and (hours := rules.matrix[row].toarray()).any():
+            hours, price = hours.reshape(guide_m3h.shape), dearest_per_m3 * PRICES[kind]
+            given_m3, weights = (hours * problem.uncontrolled_m3h).sum(), hours / problem.hours
+            most_m3 = max(rules.most[row] + given_m3, (hours * guide_m3h).sum())
+            rounding_m3 = (abs(weights) * problem.max_m3h).sum(axis=0).max() * ROUNDING_S / HOUR_S
+            value = min(values[row], price)
+            quotas.append(
+                RunQuota(weights, most_m3, price, value, None, rounding_m3, kind != "pace")
+            )
+    blocks = [(m, block) for m in problem.meters for block in m.blocks if not block.folded]
+    for (meter, block), row in zip(blocks, problem.side.block_rows if blocks else (), strict=True):
+        weights = np.outer(np.isin(range(len(guide_m3h)), meter.stations), block.steps) * 1.0
+        base_kw = meter.base_kw * block.steps
+        quotas.append(RunQuota(weights, block.room_kwh, block.extra_price, values[row], base_kw))
+    return tuple(quotas)

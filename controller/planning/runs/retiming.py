@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from controller.model.series import HOUR_S, Floats
 from controller.model.situation import SecondsLeft
 from controller.planning.requirements.rule_repair import repaired_spans, without_blips
-from controller.planning.runs.balance import add_blocks, add_ceiling, add_quotas, add_reservoirs
+from controller.planning.runs.balance import add_ceiling, add_quotas, add_reservoirs
 from controller.planning.runs.continuous import add_variables, adjusted
 from controller.planning.runs.floors import lawful
 from controller.planning.runs.schedule import (
@@ -24,7 +24,7 @@ from controller.planning.runs.schedule import (
     money_per_hour,
     score_schedule,
 )
-from controller.planning.runs.staggering import crowding_s, switch_gaps
+from controller.planning.runs.staggering import crowding_s, queued_s, switch_gaps
 from controller.planning.runs.task import CROWDING_PRICE, RunTask
 from controller.planning.runs.timeline import Timeline, switch_times_s, timeline
 from controller.planning.solvers.linear import LinearProgramme
@@ -38,14 +38,17 @@ SETTLED_SHARE = 1e-4  # a pass that gains less of the money than this is the las
 
 
 def retime(
-    task: RunTask, scored: ScoredSchedule, seconds_left: SecondsLeft, held_until_s: float = -np.inf
+    task: RunTask,
+    scored: ScoredSchedule,
+    seconds_left: SecondsLeft,
+    held_until_s: Floats | float = -np.inf,
 ) -> ScoredSchedule:
-    """The best schedule met. Switches before held_until_s stay where they are."""
+    """The best schedule met. Switches before held_until_s, which may be by station, stay."""
     adjustable = len(task.adjustable) or any(
         (b.model.min_speed < 1).any() for b in task.banks.values()
     )
     best = scored = lawful(task, scored)
-    pulls = None
+    pulls, from_s = None, np.maximum(held_until_s, np.full(len(task.max_m3h), task.times_s[0]))
     if adjustable and (moved := _solve(task, scored.schedule, None, np.inf, seconds_left)):
         scored = lawful(task, score_schedule(task, moved[0]))
         best = better(best, scored)
@@ -58,9 +61,8 @@ def retime(
             schedule = moved[0]
         before, scored = scored.score, lawful(task, score_schedule(task, schedule))
         best = better(best, scored)
-        from_s = max(held_until_s, task.times_s[0])
         tidy = tuple(
-            repaired_spans(pump.rules, without_blips(spans, from_s))
+            repaired_spans(pump.rules, without_blips(spans, from_s[pump.station]))
             for pump, spans in zip(task.pumps, schedule.spans, strict=True)
         )
         if scored.schedule is not schedule:
@@ -75,16 +77,21 @@ def retime(
 def staggered(task: RunTask, scored: ScoredSchedule, seconds_left: SecondsLeft) -> ScoredSchedule:
     """With starts and stops spread out by their gaps, as far as the limits allow."""
     best, least_s, pulls = scored, crowding_s(task, scored.schedule), None
+    if least_s < 0.5:
+        return best
+    schedule = scored.schedule
+    queued = zip(_spans(task, schedule, queued_s(task, schedule)), schedule.spans, strict=True)
+    schedule = replace(schedule, spans=tuple(a if len(a) == len(b) else b for a, b in queued))
     for _ in range(STAGGER_PASSES):
-        if least_s < 0.5:
-            break
-        if not (moved := _solve(task, scored.schedule, pulls, -np.inf, seconds_left, True)):
+        if not (moved := _solve(task, schedule, pulls, -np.inf, seconds_left, True)):
             break
         scored = lawful(task, score_schedule(task, moved[0]))
-        pulls = moved[1] if scored.schedule is moved[0] else None
-        lacking_s = crowding_s(task, scored.schedule)
+        schedule, pulls = scored.schedule, moved[1] if scored.schedule is moved[0] else None
+        lacking_s = crowding_s(task, schedule)
         if scored.feasible >= best.feasible and lacking_s < least_s:
             best, least_s = scored, lacking_s
+        if least_s < 0.5:
+            break
     return best
 
 
@@ -92,7 +99,7 @@ def _solve(
     task: RunTask,
     schedule: RunSchedule,
     pulls: Floats | None,
-    held_until_s: float,
+    held_until_s: Floats | float,
     seconds_left: SecondsLeft,
     stagger: bool = False,
 ) -> tuple[RunSchedule, Floats | None] | None:
@@ -106,14 +113,15 @@ def _solve(
         forbidden = line.states.forbidden[station, moments[:-1]]
         avoided.append((moments, task.forbidden_per_hour * forbidden))
     gaps, earliest, latest = _rule_limits(task, schedule, line)
-    held_hours = (held_until_s - task.times_s[0]) / HOUR_S
+    held_until_s = np.broadcast_to(held_until_s, len(task.max_m3h))
+    held_hours = (held_until_s[line.stations] - task.times_s[0]) / HOUR_S
     earliest = np.maximum(earliest, np.minimum(line.hours, held_hours))
     latest = np.where(line.hours < held_hours, line.hours, latest)
     times = programme.columns(_time_costs(task, line, avoided), earliest, latest)
     _add_inertia(programme, task, line, times)
-    orders = add_reservoirs(programme, task, line, times, variables)
+    free = [station for station in task.banks if held_until_s[station] < np.inf]
+    orders = add_reservoirs(programme, task, line, times, variables, free)
     add_quotas(programme, task, line, times, variables)
-    add_blocks(programme, task, line, times, variables)
     before, after, shut = _orders(line, avoided + [(m, np.zeros(len(m) - 1)) for m in orders])
     order_rows = _add_gaps(programme, times[before], times[after], 0.0, np.where(shut, 0, np.inf))
     first, second = gaps[:2].astype(int)
@@ -123,7 +131,7 @@ def _solve(
         rows = _add_gaps(programme, times[first], times[second], hours, np.inf)
         price = CROWDING_PRICE * task.dearest_per_m3 * task.max_m3h[list(task.banks)].max()
         programme.add(rows, programme.columns(np.full(len(rows), price)), 1.0)
-    if not (solution := programme.solve(seconds_left())):
+    if not (solution := programme.solve(seconds_left(), presolve=stagger)):
         return None
 
     count, duals = len(line.hours), solution.duals[order_rows]

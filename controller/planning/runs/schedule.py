@@ -134,14 +134,12 @@ def _scored(
         penalties += (unserved_m3 * task.unserved_per_m3[:, states.steps]).sum(axis=1)
         more_m3 = unserved_m3.sum(axis=1) - task.unserved_m3h @ task.hours
         within_limits &= bool(more_m3.max() <= TOLERANCE_M3)
-    for block in task.blocks:
-        used_kwh = float(block.counted_kw(states.power_kw, states.steps) @ hours)
-        money += block.charge.extra_price * max(used_kwh - block.charge.room_kwh, 0.0)
     passed = 0.0
-    if quotas := task.quotas:
-        over_m3 = quotas.rates_m3h(states.flows_m3h, states.steps) @ hours - quotas.most_m3
-        passed = float(quotas.prices @ np.maximum(over_m3, 0.0))
-        within_limits &= bool((over_m3[quotas.firm] <= 5 * TOLERANCE_M3).all())
+    for quota in task.quotas:
+        rates = quota.rates(states.flows_m3h, states.power_kw, states.steps)
+        over = float(rates @ hours) - quota.most
+        passed += quota.price * max(over, 0.0)
+        within_limits &= not (quota.firm and over > 5 * TOLERANCE_M3)
     starts = sum(
         pump.cost_of_starts(spans) for pump, spans in zip(task.pumps, schedule.spans, strict=False)
     )

@@ -29,7 +29,7 @@ def schedule_runs(
     """Runs for every pump that is commanded, and whether they are those of the running plan."""
     task = build_task(requirements, flows)
     scored, kept = _search(requirements, flows, task, seconds_left)
-    if first_overdraft(task, scored):
+    if not task.rationed and first_overdraft(task, scored):
         task = replace(task, rationed=True)
         cut = retime(task, scored, lambda: seconds_left() + GRACE_S)
         again, kept = _search(requirements, flows, task, seconds_left)

@@ -15,6 +15,7 @@ from controller.planning.runs.schedule import (
     score_schedule,
 )
 from controller.planning.runs.slots import Slots
+from controller.planning.system.station_model import Bools
 
 # These say when to stop. Each trades the time of further rounds against what they might save.
 # CLOSE_ENOUGH is a share of the money, above the continuous plan.
@@ -72,7 +73,9 @@ class RunSearch:
             if self.seconds_left() + grace_s <= 0:
                 break
             construction.place(pump, placement, first_slot)
-        held_until_s = self.slots.edges_s[first_slot] if first_slot else -np.inf
+        # Stations further off gain little by moving, and would be most of a large site's programme.
+        from_s = self.slots.edges_s[first_slot] if first_slot else -np.inf
+        held_until_s = np.where(self._around(stations), from_s, np.inf)
         placed = score_schedule(self.task, construction.schedule())
         return retime(self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s)
 
@@ -127,13 +130,20 @@ class RunSearch:
         )
         near = incidence[random.choice(len(weights), p=weights / weights.sum())] != 0
         if random.random() < 0.5:
-            near = incidence[incidence[:, near].any(axis=1)].any(axis=0)
+            near = self._around(near)
         for ceiling in self.task.ceilings:
             near[ceiling.stations] |= near[ceiling.stations].any()
         stations = [station for station in self.stations if near[station]]
         return (
             random.permutation(stations).tolist() if placement.shuffled else stations
         ), placement
+
+    def _around(self, stations: list[int] | Bools) -> Bools:
+        """[S]: these stations, and those that share a reservoir with one."""
+        incidence = self.task.incidence
+        near = np.abs(incidence[incidence[:, stations].any(axis=1)]).sum(axis=0) > 0
+        near[stations] = True
+        return near
 
     def _pumps(
         self, construction: Construction, station: int, placement: PlacementWeights

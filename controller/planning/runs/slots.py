@@ -29,14 +29,13 @@ class Slots:
         self.hours = np.diff(self.edges_s) / HOUR_S
         self.at_once = min(MOST_SLOTS_AT_ONCE, int(LONGEST_TABLE_S * count / span_s))
         self.demand_m3h = self.means(task.demand_m3h - task.unserved_m3h)
-        self.prices_per_kwh = self.means(task.prices_per_kwh)
-        for meter, charge, value_per_kwh in task.blocks:
-            importing = charge.steps & (meter.base_kw >= 0)
-            self.prices_per_kwh = self.prices_per_kwh.copy()
-            self.prices_per_kwh[meter.stations] += self.means(value_per_kwh * importing[None])
-        self.water_per_m3 = self.means(
-            task.water_per_m3 + (task.quotas.values if task.quotas else 0)
-        )
+        prices_per_kwh, water_per_m3 = task.prices_per_kwh, task.water_per_m3
+        for quota in task.quotas:
+            if quota.base_kw is None:
+                water_per_m3 = water_per_m3 + quota.value * quota.weights
+            else:
+                prices_per_kwh = prices_per_kwh + quota.value * quota.weights * (quota.base_kw >= 0)
+        self.prices_per_kwh, self.water_per_m3 = map(self.means, (prices_per_kwh, water_per_m3))
         self.water_values = self.means(task.water_values)
         self.usable = self.least(task.usable.astype(float)) > 0
         self.limits = [self.least(ceiling.limit[None])[0] for ceiling in task.ceilings]

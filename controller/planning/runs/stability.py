@@ -1,6 +1,7 @@
 """Plan stability: the running schedule stays unless a change is worth making."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from controller.planning.runs.search import GRACE_S, RunSearch
 from controller.planning.runs.slots import Slots
 from controller.planning.runs.task import RunTask
 
-ROUNDS_WHILE_INFEASIBLE = 12  # a later re-plan, against a limit that could have been kept
+# While a limit is missed: a later re-plan, against a limit that could have been kept.
+ROUNDS_IF_NEW, ROUNDS_IF_KNOWN = 12, 4
 FAR = 0.01  # above the continuous plan, as a share of the money: worth a fresh start
 REDRAWN = 0.25  # of the horizon, when it moves on: a better ending, against a steady schedule
 SLIGHT = 0.25  # of a margin, which a kept schedule may use: steadiness, against room for error
@@ -43,8 +45,13 @@ def replan(search: RunSearch, previous: Plan, keep_share: float) -> tuple[Scored
         saving = score_schedule(lenient, scored.schedule).score - for_score
         return saving > keep_share * abs(scored.money)
 
-    leader = best
-    for change in (_retimed, _placed_again, _placed_afresh):
+    # A shortage that is not new has been searched already, and each re-plan carries that on.
+    afresh = partial(_placed_afresh, rounds=ROUNDS_IF_NEW if previous.feasible else ROUNDS_IF_KNOWN)
+    # A fresh start that has not beaten a sound schedule on this horizon will fare no better now.
+    leader, sound = best, previous.kept and best.feasible and not _raises_a_peak(task, best)
+    for change in (_retimed, _placed_again, afresh):
+        if change is afresh and sound and best is carried and not extended:
+            break
         if best.feasible and not worth_leaving(best, search.ideal + best.starts / 2):
             break
         leader = change(search, leader)
@@ -77,14 +84,13 @@ def _placed_again(search: RunSearch, scored: ScoredSchedule) -> ScoredSchedule:
     return search.polished(scored)
 
 
-def _placed_afresh(search: RunSearch, scored: ScoredSchedule) -> ScoredSchedule:
+def _placed_afresh(search: RunSearch, scored: ScoredSchedule, rounds: int) -> ScoredSchedule:
     waste = scored.score - scored.starts - search.ideal
     if scored.feasible and waste < FAR * abs(scored.money):
         return scored
     scored = better(scored, search.first())
     # A new peak is paid for all month, so it earns as many rounds as a broken limit.
-    rounds = ROUNDS_WHILE_INFEASIBLE * _raises_a_peak(search.task, scored)
-    return search.improved(scored, rounds, ROUNDS_WHILE_INFEASIBLE)
+    return search.improved(scored, rounds * _raises_a_peak(search.task, scored), rounds)
 
 
 def _raises_a_peak(task: RunTask, scored: ScoredSchedule) -> bool:

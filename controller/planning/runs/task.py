@@ -10,8 +10,7 @@ from controller.model.series import HOUR_S, Floats
 from controller.planning.requirements.charges import PeakCharge
 from controller.planning.requirements.pump_rules import PumpRules
 from controller.planning.requirements.statement import StartGap
-from controller.planning.runs.blocks import RunBlock
-from controller.planning.runs.quotas import RunQuotas
+from controller.planning.runs.quotas import RunQuota
 from controller.planning.system.power import Power
 from controller.planning.system.run_algebra import Span
 from controller.planning.system.station_model import Bools, Ints, StationModel
@@ -103,8 +102,7 @@ class RunTask:
     banks: dict[int, Bank]  # by station
     usable: Bools  # [pump, T]
     ceilings: tuple[Ceiling, ...]
-    blocks: tuple[RunBlock, ...]
-    quotas: RunQuotas | None
+    quotas: tuple[RunQuota, ...]
     # The continuous plan: the guide for pumps, and the start for other stations.
     flows_m3h: Floats  # [S, T]
     power_kw: Floats
@@ -114,7 +112,7 @@ class RunTask:
     dearest_per_m3: float
     forbidden_per_hour: float  # for a combination that is not allowed
     start_gaps: tuple[StartGap, ...]
-    rationed: bool = False  # water is short, so the floors bind the search at every move
+    rationed: bool  # water is short, so the floors bind the search at every move
 
     @cached_property
     def hours(self) -> Floats:

@@ -42,3 +42,12 @@ def test_what_the_gaps_cost_is_no_reason_to_leave_the_running_schedule():
     volumes_m3 = first.volumes_at(MIDNIGHT_S + 1800)
     second = checked_plan(site, rolling=True, hours=0.5, previous=first, volumes_m3=volumes_m3)
     assert second.kept and min(least_gaps_s(second)) >= 300
+
+
+def test_the_pumps_that_lose_most_by_waiting_are_nearest_to_the_cheap_hour():
+    pumps = {"A": pump(50, 25), "B": pump(800, 400), "C": pump(200, 100)}
+    site = one_tank(pumps, tariff=CHEAP_HOUR, control={"start_gap_seconds": 120})
+    plan = checked_plan(site)
+    cheap = {n: max(runs, key=lambda run: run.off_s - run.on_s) for n, runs in plan.runs.items()}
+    away_s = {name: abs(run.on_s - MIDNIGHT_S - 7200) for name, run in cheap.items()}
+    assert away_s["B"] < min(away_s["A"], away_s["C"])
