@@ -17,6 +17,7 @@ MOST_TIME_SHARE = 1 / 20
 
 
 def main() -> None:
+    """Print Pumpwright's cost and time, and those of HiGHS on each grid."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="for each run of HiGHS")
     parser.add_argument("--minutes", type=int, nargs="+", default=[30, 15, 5], help="its slots")

@@ -35,6 +35,7 @@ class Loop:
         self.spans = {name: [] for name in self.site.pumps}
 
     def run(self, hours: float) -> Iterator[tuple[Situation, Plan]]:
+        """Each plan with its situation. The pumps follow it until the next is asked for."""
         plan, end_s = None, self.now_s + hours * HOUR_S
         while self.now_s < end_s:
             situation = self._situation(plan)

@@ -20,12 +20,15 @@ from controller.model.station import Pump
 
 
 class Result(NamedTuple):
+    """The best that HiGHS found, and what it proved."""
+
     cost: float  # infinite if nothing was found
     bound: float
     cpu_seconds: float
 
 
 def solve_milp(site: Site, start_s: float, slot_minutes: int, seconds: float) -> Result:
+    """Schedule the pumps with a binary for each pump and slot."""
     times_s = np.arange(start_s, start_s + DAY_S + 1, 60 * slot_minutes)
     slots, hours = len(times_s) - 1, slot_minutes / 60
     model = highspy.Highs()

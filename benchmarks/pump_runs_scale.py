@@ -17,6 +17,7 @@ START_S = START.timestamp()
 
 
 def single_plans(label: str, sites: list[Site]) -> None:
+    """Plan each site once, and print the gaps and the times."""
     gaps, seconds = [], []
     for number, site in enumerate(sites):
         began = time.process_time()
@@ -31,6 +32,7 @@ def single_plans(label: str, sites: list[Site]) -> None:
 
 
 def re_plans(label: str, site: Site, hours: float) -> None:
+    """Run a site in closed loop, and print how steady and how quick its plans are."""
     loop = Loop(site, START_S)
     plans = [(plan.feasible, plan.kept) for _, plan in loop.run(hours)]
     feasible, kept = np.mean(plans[1:], axis=0)
@@ -44,6 +46,7 @@ def re_plans(label: str, site: Site, hours: float) -> None:
 
 
 def main() -> None:
+    """Run every trial."""
     mixed = [random_site(seed, 1 + seed % 5) for seed in range(60)]
     charged = [site for site in mixed if any(m.peak_price_per_kw for m in site.meters.values())]
     single_plans("1 to 5 mixed stations", [site for site in mixed if site not in charged])
