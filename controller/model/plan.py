@@ -72,7 +72,7 @@ class Plan:
     cost: float
     lower_bound: float | None  # None where none is proven
     feasible: bool  # the site's own limits hold; using up a margin does not make this false
-    method: str  # what finished the plan, such as "po" or "piqp"
+    method: str  # what produced it, such as "po", "piqp" or "kept"
     sweeps: int = 0
     kept: bool = False  # the running schedule stayed, as no change was worth making
     water_values: Floats | None = None  # [reservoir, T], what one more m³ would save

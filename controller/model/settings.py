@@ -38,9 +38,9 @@ class PlannerSettings(Section):
     """How plans are made."""
 
     method: Method = "auto"
-    """`auto` proves its plans; `po` and `po-1989` use progressive optimality alone."""
+    """`auto` is progressive optimality with a solver to hand; `po` and `po-1989` use it alone."""
     gap_percent: Annotated[float, Field(strict=True, gt=0, le=100)] = 0.005
-    """`auto` stops once its plan is proven this close to the optimum."""
+    """`auto` and `po` stop once a plan is proven this close to the optimum."""
     seconds: Positive = 30
     """The time allowed for one plan."""
     keep_percent: Percent = 0.1

@@ -27,7 +27,7 @@ def make_plan(
     operation, kept, solution = flows.operation, flows.kept, flows.solution
     if any(s.pumps and name not in situation.uncontrolled_m3h for name, s in site.stations.items()):
         operation, kept = schedule_runs(requirements, flows, seconds_left)
-    plan = evaluate(requirements, operation, solution.method)
+    plan = evaluate(requirements, operation, "kept" if kept else solution.method)
     return replace(
         plan,
         lower_bound=flows.lower_bound(plan),

@@ -38,7 +38,7 @@ def test_ein_ziv_reaches_its_optimum(ein_ziv, noon_s, method, finisher):
     assert_sound(ein_ziv, situation, plan)
     assert (plan.method, plan.feasible, plan.violations) == (finisher, True, ())
     assert plan.cost == pytest.approx(OPTIMUM, rel=1e-6)
-    assert 0.997 * OPTIMUM < plan.lower_bound < OPTIMUM
+    assert 0.99995 * OPTIMUM < plan.lower_bound < OPTIMUM
     close(plan.volumes_m3[:, -1], plan.volumes_m3[:, 0], 0.01)
     assert pickle.loads(pickle.dumps(plan)).cost == plan.cost
 
@@ -69,8 +69,8 @@ def test_power_counts_c_only_while_running(ein_ziv, noon_s):
 def test_random_networks_agree_with_clarabel(seed, reservoirs):
     site = random_site(seed, reservoirs, parallel_share=0.4 * (seed % 2))
     above = percents_above_optimum(site, ("auto", "po"))
-    assert abs(above["auto cost"]) < 0.005 and -1e-5 < above["po cost"] < 0.1
-    assert -0.005 < above["auto bound"] < 1e-5 and -1 < above["po bound"] < 1e-5
+    assert abs(above["auto cost"]) < 0.005 and -1e-5 < above["po cost"] < 0.005
+    assert -0.005 < above["auto bound"] < 1e-5 and -0.005 < above["po bound"] < 1e-5
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
-from controller.model.situation import no_deadline
 from controller.planning.flows.problem import Problem
 from controller.planning.flows.repair import repaired, restored
 
@@ -30,9 +29,9 @@ def within_caps(problem: Problem) -> Problem:
 
 def fallback_flows(problem: Problem, flows_m3h: Floats) -> Floats:
     """As near to every limit as can be, then to the site's own at the others' expense."""
-    flows_m3h = restored(problem, repaired(problem, flows_m3h), no_deadline)
+    flows_m3h = restored(problem, repaired(problem, flows_m3h))
     own = replace(problem, soft_min_m3=problem.hard_min_m3, soft_max_m3=problem.hard_max_m3)
-    return only_from_what_there_is(problem, restored(own, flows_m3h, no_deadline))
+    return only_from_what_there_is(problem, restored(own, flows_m3h))
 
 
 def only_from_what_there_is(problem: Problem, flows_m3h: Floats) -> Floats:

@@ -1,27 +1,24 @@
 """The methods `auto`, `po` and `po-1989`, for a convex problem whose limits can all hold."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.model.series import Floats
-from controller.model.situation import SecondsLeft
+from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.programme import Chords, cheapest
-from controller.planning.flows.progressive.sweeps import optimise, retime_routes
-from controller.planning.flows.progressive.trajectory import Trajectory
-from controller.planning.flows.progressive.water_values import fitted_water_values
+from controller.planning.flows.progressive.retiming import Guide
+from controller.planning.flows.progressive.sweeps import retimed_solutions, swept_1989
 from controller.planning.flows.repair import repaired, restored
-from controller.planning.flows.warm_start.previous_plan import PreviousPlan
-from controller.planning.flows.warm_start.working_set import narrowed_solutions
 
-# A sweep costs more than PIQP, so `auto` spends one only where it may well finish the plan.
-PO_REACH = 10  # times the tolerance
-LEAST_CELLS_TO_NARROW = 1000  # reservoirs × steps; below it, the whole problem is the quicker
-MOST_SECONDS_FOR_BOUND = 10.0  # taken from the sweeps: a tighter bound, against a cheaper plan
+# Reservoirs × steps × the lesser of the two. Above it PIQP can take seconds, and with loops many.
+LARGE = 500_000
+# More sweeps leave fewer plans to PIQP, and delay those that need it after all.
+SWEEPS_BEFORE_PIQP, MOST_SWEEPS = 60, 500
 LEAST_MONEY = 1e-6
+AT_CAP = 0.999  # chords keep a load a little short of its cap
 CHORD_REACHES = (1 / 4, 1 / 16, 1 / 64, 1 / 256)  # each is a solve, on finer chords than the last
 
 
@@ -33,122 +30,140 @@ class Effort:
     gap: float  # a share of the horizon's cost
     horizon_steps: int
     seconds_left: SecondsLeft
-    previous: PreviousPlan | None = None
-    foreseen_values: Floats | None = None
+    guide: Guide | None = None  # from an earlier plan, for a warm start
 
     def tolerance(self, problem: Problem, flows_m3h: Floats) -> float:
         """The gap, in money, within which a plan counts as proven."""
         return self.gap * problem.cost_scale(flows_m3h, self.horizon_steps) + LEAST_MONEY
 
 
+class _Best:
+    """The cheapest flows so far that keep every limit, and the values with the highest bound."""
+
+    def __init__(self, problem: Problem, effort: Effort) -> None:
+        self.problem, self.effort = problem, effort
+        self.flows: Solution | None = None
+        self.values: Solution | None = None
+        self.objective, self.bound, self.proven, self.sweeps = np.inf, -np.inf, False, 0
+
+    def offer(self, solution: Solution) -> None:
+        problem, flows_m3h = self.problem, solution.flows_m3h
+        bound = lower_bound(problem, solution.water_values, solution.side_values, above=True)
+        if bound > self.bound:
+            self.values, self.bound = solution, bound
+        objective = problem.convex_objective(flows_m3h)
+        if objective < self.objective + LEAST_MONEY / 2 and problem.holds(flows_m3h):
+            self.flows, self.objective = solution, objective
+        if self.flows:
+            tolerance = self.effort.tolerance(problem, self.flows.flows_m3h)
+            self.proven = self.objective - self.bound <= tolerance
+        self.sweeps = max(self.sweeps, solution.sweeps)
+
+    @property
+    def enough(self) -> bool:
+        """The deadline ends the search for a cheaper plan, never the search for a first one."""
+        return bool(self.flows) and (self.proven or self.effort.seconds_left() <= 0)
+
+    def solution(self) -> Solution | None:
+        if not (self.flows and self.values):
+            return None
+        method = "piqp" if self.values.method == "piqp" else self.flows.method
+        return self.values._replace(
+            flows_m3h=self.flows.flows_m3h, method=method, sweeps=self.sweeps, proven=self.proven
+        )
+
+
 def solve_convex(
     problem: Problem, flows_m3h: Floats, effort: Effort, solvable: bool = False
 ) -> Solution | None:
-    """From any flows, the best found that keep every limit; None if none were found.
-
-    The deadline ends the search for a cheaper plan, never the search for a first one.
-    """
-    if effort.method == "auto":
-        return _auto(problem, flows_m3h, effort, solvable)
-    solution = _progressive(problem, flows_m3h, effort, effort.method)
-    if solution and not _pays_for_coupling(problem, solution.flows_m3h):
-        return solution
-    # Local moves cannot price what ties stations together, so PIQP finishes where one binds.
-    finished = _auto(problem, solution.flows_m3h if solution else flows_m3h, effort, solvable)
-    return finished and finished._replace(sweeps=solution.sweeps if solution else 0)
+    """From any flows, the best found that keep every limit; None if none were found."""
+    best, shape = _Best(problem, effort), problem.demand_m3h.shape
+    large, alone = np.prod(shape) * min(shape) > LARGE, effort.method != "auto"
+    if alone or (not _coupling_binds(problem, flows_m3h) if effort.guide else large):
+        thorough = alone or large
+        _sweep(best, flows_m3h, MOST_SWEEPS if thorough else SWEEPS_BEFORE_PIQP, thorough)
+    # Sweeps cannot price what ties stations together, so PIQP finishes where that binds.
+    finished = best.proven or (alone and not problem.coupled)
+    if finished and effort.method == "po-1989":
+        best = _as_in_1989(best, flows_m3h)
+        finished = not (best.flows and _coupling_binds(problem, best.flows.flows_m3h))
+    if finished and best.flows:
+        return best.solution()
+    best.offer(unpriced(problem, repaired(problem, flows_m3h)))
+    if best.flows and not solvable:  # otherwise the chords must meet the known solution
+        flows_m3h = best.flows.flows_m3h
+    _finish(best, flows_m3h, solvable, effort.seconds_left if large and best.flows else no_deadline)
+    return best.solution()
 
 
 def progressive_fallback(problem: Problem, flows_m3h: Floats, effort: Effort) -> Solution | None:
     """Improve flows by `po`, whatever the method, for when PIQP has not proven them."""
-    return _progressive(problem, flows_m3h, effort, "po")
+    best = _Best(problem, effort)
+    _sweep(best, flows_m3h, MOST_SWEEPS, must_hold=True)
+    return best.solution()
 
 
-def _progressive(
-    problem: Problem, flows_m3h: Floats, effort: Effort, method: str
-) -> Solution | None:
-    flows_m3h = restored(problem, repaired(problem, flows_m3h), effort.seconds_left)
-    if not problem.keeps_volumes(flows_m3h):
-        return None
-    for_bound_s = min(effort.seconds_left() / 4, MOST_SECONDS_FOR_BOUND)
-    flows_m3h, sweeps = optimise(
-        problem, flows_m3h, method, lambda: effort.seconds_left() - for_bound_s
-    )
-    if not problem.holds(flows_m3h):
-        return None
-    water_values = fitted_water_values(problem, flows_m3h, effort.seconds_left)
-    return unpriced(problem, flows_m3h, method)._replace(water_values=water_values, sweeps=sweeps)
-
-
-def unpriced(problem: Problem, flows_m3h: Floats, method: str) -> Solution:
-    """Flows as a solution that has no water values yet."""
+def unpriced(problem: Problem, flows_m3h: Floats) -> Solution:
+    """Flows that were only brought within the limits, as a solution with no water values."""
     side_values = np.zeros(len(problem.side.most) if problem.coupled else 0)
-    return Solution(flows_m3h, np.zeros_like(problem.demand_m3h), side_values, method)
+    return Solution(flows_m3h, np.zeros_like(problem.demand_m3h), side_values, "repair")
 
 
-def _pays_for_coupling(problem: Problem, flows_m3h: Floats) -> bool:
-    """Whether these flows raise a peak, import beside solar power, or pass a block or a pace."""
+def _sweep(best: _Best, flows_m3h: Floats, most: int, must_hold: bool) -> None:
+    """Sweeps of `po`. With `must_hold`, there are flows within the volume limits if any exist."""
+    problem, effort = best.problem, best.effort
+    start = unpriced(problem, flows_m3h)
+    if not effort.guide:  # a cold plan takes many sweeps, so it has a feasible one first
+        best.offer(start._replace(flows_m3h=repaired(problem, flows_m3h)))
+    tolerance = effort.tolerance(problem, flows_m3h)
+    # Where a meter or a rule binds, the sweeps end once they have solved the problem without it.
+    plain = _Best(replace(problem, meters=(), rules=None), effort) if problem.coupled else best
+    for solution in retimed_solutions(
+        problem, start, effort.guide, tolerance, most, effort.seconds_left
+    ):
+        flows_m3h = solution.flows_m3h
+        for judge in {best, plain}:
+            judge.offer(solution)
+        if best.proven or plain.proven:
+            return
+    if must_hold and not best.flows:
+        best.offer(start._replace(flows_m3h=restored(problem, repaired(problem, flows_m3h))))
+
+
+def _as_in_1989(by_po: _Best, flows_m3h: Floats) -> _Best:
+    """The paper's flows, from the same start. It has no bound, so that of `po` stands in."""
+    problem, best = by_po.problem, _Best(by_po.problem, by_po.effort)
+    flows_m3h = restored(problem, repaired(problem, flows_m3h))
+    if by_po.values and problem.keeps_volumes(flows_m3h):
+        flows_m3h, sweeps = swept_1989(problem, flows_m3h, by_po.effort.seconds_left)
+        method = "po-1989" if sweeps else "repair"
+        best.offer(by_po.values._replace(flows_m3h=flows_m3h, method=method, sweeps=sweeps))
+    return best
+
+
+def _finish(best: _Best, flows_m3h: Floats, solvable: bool, seconds_left: SecondsLeft) -> None:
+    """PIQP, on ever finer chords where a meter's power is curved."""
+    problem = best.problem
+    curved = any(problem.power.a[meter.stations].any() for meter in problem.meters)
+    for reach in CHORD_REACHES[bool(best.effort.guide) :] if curved else (0.0,):
+        if best.enough:
+            return
+        optimum = cheapest(problem, Chords(flows_m3h, reach), solvable, seconds_left)
+        if optimum is None:
+            return
+        flows_m3h = optimum.flows_m3h
+        if not problem.keeps_volumes(flows_m3h):
+            optimum = optimum._replace(flows_m3h=repaired(problem, flows_m3h))
+        best.offer(optimum)
+
+
+def _coupling_binds(problem: Problem, flows_m3h: Floats) -> bool:
+    """Whether these flows meet a cap, or pay for a peak, a block, a pace or solar power."""
     if not problem.coupled:
         return False
     power_kw = problem.drawn_kw(flows_m3h)
+    if any((meter.load_kw(power_kw) > AT_CAP * meter.max_kw).any() for meter in problem.meters):
+        return True
     paid = sum(meter.charges(meter.load_kw(power_kw)) for meter in problem.meters)
     paid += problem.rules.charges(flows_m3h) if problem.rules else 0.0
     return paid > problem.side.constant + LEAST_MONEY
-
-
-def _auto(problem: Problem, flows_m3h: Floats, effort: Effort, solvable: bool) -> Solution | None:
-    best, best_objective, best_bound = None, np.inf, -np.inf
-    certificate = unpriced(problem, flows_m3h, "po")
-    for solution in _attempts(problem, flows_m3h, effort, solvable):
-        bound = lower_bound(problem, solution.water_values, solution.side_values, above=True)
-        if bound > best_bound:
-            certificate, best_bound = solution, bound
-        objective = problem.convex_objective(solution.flows_m3h)
-        if objective < best_objective and problem.holds(solution.flows_m3h):
-            best, best_objective = solution, objective
-        if best and (
-            best_objective - best_bound <= effort.tolerance(problem, best.flows_m3h)
-            or effort.seconds_left() <= 0
-        ):
-            break
-    if best is None:
-        return None
-    method = "piqp" if "piqp" in (best.method, certificate.method) else "po"
-    return certificate._replace(flows_m3h=best.flows_m3h, method=method, sweeps=solution.sweeps)
-
-
-def _attempts(
-    problem: Problem, flows_m3h: Floats, effort: Effort, solvable: bool
-) -> Iterator[Solution]:
-    """From the cheapest to try to the surest."""
-    start = unpriced(problem, repaired(problem, flows_m3h), "po")
-    if effort.previous:
-        yield start._replace(water_values=effort.previous.water_values)
-    if effort.foreseen_values is not None:
-        start = start._replace(water_values=effort.foreseen_values)
-    yield start
-    sweeps = 0
-    if effort.previous and not problem.coupled:
-        gap = problem.convex_objective(start.flows_m3h) - lower_bound(problem, *start[1:3])
-        if 0 <= gap <= PO_REACH * effort.tolerance(problem, start.flows_m3h):
-            trajectory, sweeps = Trajectory(problem, start.flows_m3h), 1
-            retime_routes(trajectory, slice(1), effort.seconds_left)
-            yield start._replace(flows_m3h=trajectory.flows_m3h, sweeps=sweeps)
-        if problem.demand_m3h.size >= LEAST_CELLS_TO_NARROW:
-            for solution in narrowed_solutions(problem, start.flows_m3h, effort.previous):
-                yield _mended(problem, solution, sweeps)
-    flows_m3h = flows_m3h if solvable else start.flows_m3h  # chords must meet the known solution
-    for reach in CHORD_REACHES[bool(effort.previous) :] if problem.meters else (0.0,):
-        optimum = cheapest(problem, Chords(flows_m3h, reach), solvable)
-        if optimum is None:
-            return
-        yield _mended(problem, optimum, sweeps)
-        if not any(problem.power.a[meter.stations].any() for meter in problem.meters):
-            return
-        flows_m3h = optimum.flows_m3h
-
-
-def _mended(problem: Problem, solution: Solution, sweeps: int) -> Solution:
-    flows_m3h = solution.flows_m3h
-    if not problem.keeps_volumes(flows_m3h):
-        flows_m3h = repaired(problem, flows_m3h)
-    return solution._replace(flows_m3h=flows_m3h, sweeps=sweeps)

@@ -17,13 +17,13 @@ from controller.planning.flows.discrete.search import on_points
 from controller.planning.flows.elastic import ENDING_MISSED, ROLLING_ENDING_MISSED
 from controller.planning.flows.formulation import build_problems
 from controller.planning.flows.methods import Effort
+from controller.planning.flows.previous_plan import recall, remember
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.programme import tidy_flows
+from controller.planning.flows.progressive.retiming import Guide
 from controller.planning.flows.rationing import solve_rationed
 from controller.planning.flows.repair import level_flows
 from controller.planning.flows.stability import kept_schedule
-from controller.planning.flows.warm_start.active_set import active_set_start
-from controller.planning.flows.warm_start.previous_plan import recall, remember
 from controller.planning.requirements.statement import Requirements
 
 ROUNDING = 1e-10  # of the cost; the bound is lowered by this, so that it stays one
@@ -43,7 +43,7 @@ class FlowResult(NamedTuple):
     def unproven(self) -> float:
         """The most that better flows could save, where the method has stopped short of a proof."""
         horizon, solution = self.horizon, self.solution
-        if solution.method not in ("po", "po-1989"):
+        if solution.method in ("piqp", "search"):
             return 0.0
         bound = lower_bound(horizon, solution.water_values, solution.side_values, above=True)
         flows_m3h = self.operation.flows_m3h - horizon.uncontrolled_m3h
@@ -79,10 +79,9 @@ def plan_flows(requirements: Requirements, method: Method, seconds_left: Seconds
     cases, steps = build_problems(requirements), situation.horizon_steps
     asked = cases[0]
     previous = recall(site, situation.previous, situation.times_s)
-    start_m3h, values = (
-        active_set_start(asked, previous) if previous else (level_flows(asked), None)
-    )
-    effort = Effort(method, site.planner.gap_percent / 100, steps, seconds_left, previous, values)
+    start_m3h = np.minimum(previous.flows_m3h, asked.max_m3h) if previous else level_flows(asked)
+    guide = previous and Guide(previous.volumes_m3, previous.water_values)
+    effort = Effort(method, site.planner.gap_percent / 100, steps, seconds_left, guide)
     penalty = None if ending.free else ENDING_MISSED if ending.required else ROLLING_ENDING_MISSED
     solved = [
         solve_rationed(requirements.volumes, case, start_m3h, effort, penalty)

@@ -27,6 +27,7 @@ class Solution(NamedTuple):
     side_values: Floats  # [side row], what a unit more of room would save
     method: str
     sweeps: int = 0
+    proven: bool = False  # within the gap that was asked for
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Problem:
         """[T]: each step's length."""
         return np.diff(self.times_s) / HOUR_S
 
-    @property
+    @cached_property
     def links(self) -> Links:
         """Each station's origin and destination."""
         return tuple(zip(self.origins.tolist(), self.destinations.tolist(), strict=True))

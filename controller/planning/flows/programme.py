@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from controller.model.series import Floats
+from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.solvers.quadratic import (
     OUTSIDE,
@@ -50,14 +51,18 @@ class FlowProgramme:
         return arcs_where(chosen, (self.nodes, self.later_nodes), (lower_m3, upper_m3), per_m3)
 
     def solve(
-        self, others: list[Arcs], solvable: bool, cap_penalties: Floats | None = None
+        self,
+        others: list[Arcs],
+        solvable: bool,
+        cap_penalties: Floats | None = None,
+        seconds_left: SecondsLeft = no_deadline,
     ) -> Optimum | None:
         """Amounts come in the order: stations, the others, then the side rows' own variables.
 
         With `cap_penalties`, by step, only the rows that are limits count, and each may be passed.
         """
         problem = self.problem
-        groups = [station_arcs(problem, self.cost, self.pieces, self.nodes, problem.hours), *others]
+        groups = [self._stations(), *others]
         if not self.priced:
             nothing = np.zeros_like(groups[0].linear)
             groups[0] = groups[0]._replace(linear=nothing, quadratic=nothing)
@@ -65,7 +70,7 @@ class FlowProgramme:
         if problem.coupled:
             rows, own = self._side_rows(sum(len(group.tails) for group in others), cap_penalties)
             groups.append(own)
-        return solve_arcs(groups, problem.needs_m3().ravel(), rows, solvable)
+        return solve_arcs(groups, problem.needs_m3().ravel(), rows, solvable, seconds_left)
 
     def solution(self, optimum: Optimum) -> Solution:
         """The flows, water values and side values of an optimum."""
@@ -74,6 +79,17 @@ class FlowProgramme:
         filled_m3[self.pieces] = optimum.amounts[0]
         flows_m3h = tidy_flows(problem, filled_m3.sum(axis=0) / problem.hours)
         return Solution(flows_m3h, optimum.node_values[self.nodes], optimum.row_values, "piqp")
+
+    def _stations(self) -> Arcs:
+        """The m³ moved in each piece of the cost curves."""
+        problem, cost, hours = self.problem, self.cost, self.problem.hours
+        nodes = np.vstack([self.nodes, np.full(len(hours), OUTSIDE)])
+        ends = (nodes[problem.origins], nodes[problem.destinations])
+        bounds = (0.0, cost.widths_m3h * hours)
+        # Without a toll, water would go round and round through free valves.
+        toll = FREE_TOLL * (np.abs(cost.slopes).max() or 1e-6)
+        slopes = np.where(cost.slopes == 0, toll, cost.slopes)
+        return arcs_where(self.pieces, ends, bounds, slopes, cost.curvatures / hours)
 
     def _side_rows(
         self, others: int, cap_penalties: Floats | None
@@ -98,33 +114,21 @@ class FlowProgramme:
         return SideConstraints(sparse.hstack([matrix, between, own], format="csc"), most), arcs
 
 
-def station_arcs(
-    problem: Problem, cost: Curve, pieces: np.ndarray, nodes: np.ndarray, hours: Floats
-) -> Arcs:
-    """The m³ moved in each chosen piece of the cost curves."""
-    nodes = np.vstack([nodes, np.full(nodes.shape[1], OUTSIDE)])
-    ends = (nodes[problem.origins], nodes[problem.destinations])
-    bounds = (0.0, cost.widths_m3h * hours)
-    # Without a toll, water would go round and round through free valves.
-    slopes = np.where(
-        cost.slopes == 0, FREE_TOLL * (np.abs(cost.slopes).max() or 1e-6), cost.slopes
-    )
-    return arcs_where(pieces, ends, bounds, slopes, cost.curvatures / hours)
-
-
 def tidy_flows(problem: Problem, flows_m3h: Floats) -> Floats:
     """Without the specks that rounding leaves at idle stations."""
     specks = flows_m3h * problem.hours < 2e-5
     return np.where(specks, 0.0, np.minimum(flows_m3h, problem.max_m3h))
 
 
-def cheapest(problem: Problem, chords: Chords, solvable: bool = False) -> Solution | None:
-    """The optimum of the convex problem; None if PIQP finds none."""
+def cheapest(
+    problem: Problem, chords: Chords, solvable: bool, seconds_left: SecondsLeft
+) -> Solution | None:
+    """The optimum of the convex problem; None if PIQP finds none in time."""
     programme = FlowProgramme(problem, chords)
     per_m3 = np.zeros_like(problem.demand_m3h)
     per_m3[:, -1] = -problem.salvage_per_m3
     storage = programme.storage(*problem.reachable_m3, per_m3)
-    optimum = programme.solve([storage], solvable)
+    optimum = programme.solve([storage], solvable, seconds_left=seconds_left)
     return optimum and programme.solution(optimum)
 
 

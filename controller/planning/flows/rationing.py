@@ -31,7 +31,7 @@ def solve_rationed(
     short_m3 = (asked.hard_min_m3 - asked.volumes_m3(solution.flows_m3h))[:, 1:]
     if short_m3.max() <= NEGLIGIBLE_M3:
         return problem, solution
-    effort = replace(effort, previous=None, foreseen_values=None)
+    effort = replace(effort, guide=None)
     if limits.shortage_min_m3 is not None:  # a reserve then counts only as a margin
         asked = replace(asked, hard_min_m3=limits.shortage_min_m3)
         problem, solution = solve(asked, solution.flows_m3h, effort, ending_penalty)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
-from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.elastic import elastic_solution, plainly_impossible, widened_for
 from controller.planning.flows.fallback import fallback_flows, within_caps
 from controller.planning.flows.methods import Effort, progressive_fallback, solve_convex, unpriced
 from controller.planning.flows.problem import Problem, Solution
+from controller.planning.flows.progressive.retiming import Guide
 from controller.planning.system.curves import Curve
 
 CONCAVE_ROUNDS = 3  # each is a whole solve, and saves less than the one before
@@ -24,24 +24,17 @@ def solve(
         solution = solve_convex(problem, flows_m3h, effort)
     if solution is None and (eased := elastic_solution(problem, flows_m3h, ending_penalty)):
         problem, flows_m3h = eased
-        effort = replace(effort, previous=None, foreseen_values=None)  # other limits bind now
+        effort = replace(effort, guide=None)  # other limits bind now
         solution = solve_convex(problem, flows_m3h, effort, solvable=True)
     elif solution is None:
         flows_m3h = fallback_flows(within_caps(problem), flows_m3h)
         problem, flows_m3h = widened_for(problem, flows_m3h)
-    if solution is None:
-        solution = unpriced(problem, flows_m3h, "po")
-    swept = effort.method != "auto" and solution.sweeps
-    if solution.method == "po" and not swept and not _proven(problem, solution, effort):
+    solution = solution or unpriced(problem, flows_m3h)
+    piqp_failed = solution.method == "repair" or (solution.method, effort.method) == ("po", "auto")
+    if piqp_failed and not solution.proven and effort.seconds_left() > 0:
         better = progressive_fallback(within_caps(problem), solution.flows_m3h, effort)
         solution = _cheaper(problem, solution, better)
     return problem, _with_true_costs(problem, solution, effort)
-
-
-def _proven(problem: Problem, solution: Solution, effort: Effort) -> bool:
-    bound = lower_bound(problem, solution.water_values, solution.side_values, above=True)
-    gap = problem.convex_objective(solution.flows_m3h) - bound
-    return gap <= effort.tolerance(problem, solution.flows_m3h)
 
 
 def _cheaper(problem: Problem, solution: Solution, other: Solution | None) -> Solution:
@@ -68,12 +61,14 @@ def _with_true_costs(problem: Problem, solution: Solution, effort: Effort) -> So
             break
         slopes = cost.slopes + problem.concavity * (max_m3h - 2 * (flows_m3h + tilt_m3h))
         tangent = replace(problem, cost=Curve(cost.widths_m3h, slopes, cost.curvatures))
-        other = solve_convex(tangent, flows_m3h, effort, solvable=True)
-        solution = _cheaper(
-            problem,
-            solution,
-            other and solution._replace(flows_m3h=other.flows_m3h, method=other.method),
-        )
+        if effort.guide:
+            guide = Guide(problem.volumes_m3(flows_m3h)[:, 1:], solution.water_values)
+            effort = replace(effort, guide=guide)
+        if other := solve_convex(tangent, flows_m3h, effort, solvable=True):
+            method = "piqp" if solution.method == "piqp" else other.method
+            solution = solution._replace(sweeps=solution.sweeps + other.sweeps)
+            other = solution._replace(flows_m3h=other.flows_m3h, method=method)
+        solution = _cheaper(problem, solution, other)
         if before - problem.objective(solution.flows_m3h) <= 10 * tolerance:
             break
     return solution

@@ -11,9 +11,9 @@ from controller.planning.flows.discrete.points import (
     nearest_points,
     true_objective,
 )
+from controller.planning.flows.previous_plan import PreviousPlan
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.repair import repaired
-from controller.planning.flows.warm_start.previous_plan import PreviousPlan
 
 SAME_FLOW = 0.01  # of a station's capacity; more keeps more schedules, and moves their setpoints
 

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from controller.model.series import Floats
+from controller.model.situation import SecondsLeft, no_deadline
 
 OUTSIDE = -1  # the node that needs no balance: sources, and the time after the plan
 # More of either would tighten the bound of a hard problem, and take longer to give up on it.
 MAX_ITERATIONS = 80
+LEAST_ITERATIONS = 20  # with time for fewer, it would seldom find an answer
 ACCURACY = 1e-9
 NARROWEST = 1.0  # the least scale of a variable, in m³ or kW
 SPECK = 1e-8  # an interior-point method stops this short of a limit
@@ -60,7 +62,11 @@ def arcs_where(
 
 
 def solve_arcs(
-    groups: list[Arcs], needs: Floats, rows: SideConstraints | None = None, solvable: bool = False
+    groups: list[Arcs],
+    needs: Floats,
+    rows: SideConstraints | None,
+    solvable: bool,
+    seconds_left: SecondsLeft = no_deadline,
 ) -> Optimum | None:
     """The cheapest amounts that bring each node its need; None if PIQP finds none.
 
@@ -82,7 +88,7 @@ def solve_arcs(
         most, row_sizes = _scale(side, rows.most, arcs.lower, spans)
     limits = (np.zeros_like(spans), (arcs.upper - arcs.lower) / spans)
     data = (hessian, linear / money, balance, needs, side, None, most, *limits)
-    answer = _run_piqp(data, solvable)
+    answer = _run_piqp(data, solvable, seconds_left)
     if answer is None:
         return None
     shares, node_duals, row_duals = answer
@@ -94,7 +100,9 @@ def solve_arcs(
     return Optimum(np.split(amounts, splits), node_values, row_values)
 
 
-def _run_piqp(data: tuple[object, ...], solvable: bool) -> tuple[Floats, Floats, Floats] | None:
+def _run_piqp(
+    data: tuple[object, ...], solvable: bool, seconds_left: SecondsLeft
+) -> tuple[Floats, Floats, Floats] | None:
     """Where it stalls with its own scaling on top of ours, it often finishes without."""
     answer = None
     for scaling_rounds in (10, 0):
@@ -106,6 +114,8 @@ def _run_piqp(data: tuple[object, ...], solvable: bool) -> tuple[Floats, Floats,
             solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-30
         try:
             solver.setup(*data)
+            if not _fits_deadline(solver, seconds_left):
+                break
             status, result = solver.solve(), solver.result
         except (RuntimeError, ValueError, MemoryError):
             break
@@ -117,6 +127,19 @@ def _run_piqp(data: tuple[object, ...], solvable: bool) -> tuple[Floats, Floats,
         if answer or not stalled:
             break
     return answer
+
+
+def _fits_deadline(solver: piqp.SparseSolver, seconds_left: SecondsLeft) -> bool:
+    """PIQP cannot be interrupted, so one iteration is timed and it gets only as many as fit."""
+    before_s = seconds_left()
+    if before_s == np.inf or before_s <= 0:
+        return before_s > 0
+    solver.settings.max_iter = 1
+    solver.solve()
+    after_s = seconds_left()
+    fitting = 2 * after_s / max(before_s - after_s, 1e-9) - 1  # its start costs as much as one
+    solver.settings.max_iter = int(np.clip(fitting, 1, MAX_ITERATIONS))
+    return fitting >= LEAST_ITERATIONS
 
 
 def _scale(
@@ -135,11 +158,6 @@ def node_grid(reservoirs: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """[reservoir, step]: each node, and the node that its stored water goes to."""
     nodes = np.arange(reservoirs * steps).reshape(reservoirs, steps)
     return nodes, np.column_stack([nodes[:, 1:], np.full(reservoirs, OUTSIDE)])
-
-
-def pooled_nodes(watched: np.ndarray) -> np.ndarray:
-    """[reservoir, step]: one node for all the steps up to each watched boundary."""
-    return (np.cumsum(watched) - watched.ravel()).reshape(watched.shape)
 
 
 def balance_matrix(tails: np.ndarray, heads: np.ndarray, nodes: int) -> sparse.csc_matrix:

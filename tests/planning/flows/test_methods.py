@@ -1,4 +1,6 @@
 from dataclasses import replace
+from functools import partial
+from itertools import count
 
 import numpy as np
 import piqp
@@ -11,7 +13,6 @@ from controller.model.situation import expected_situation
 from controller.planning.flows import methods
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.formulation import build_problem
-from controller.planning.flows.warm_start import working_set
 from controller.planning.planner import make_plan
 from controller.planning.requirements.statement import requirements_of
 from tests.planning.sites import TANK, close, plan_of, situation_of, small_site
@@ -53,7 +54,8 @@ def test_with_no_time_the_plan_is_feasible_and_claims_little(ein_ziv, noon_s, me
     situation = expected_situation(ein_ziv, noon_s)
     plan = make_plan(ein_ziv, situation, method, lambda: 0.0)
     assert_sound(ein_ziv, situation, plan)
-    assert plan.feasible and plan.sweeps == 0 and plan.lower_bound < 58_777
+    assert (plan.method, plan.feasible, plan.sweeps) == ("repair", True, 0)
+    assert plan.lower_bound < 58_777
     assert plan.cost == pytest.approx(71_767.38, abs=0.01)  # pump what is consumed
 
 
@@ -65,34 +67,66 @@ def test_a_routine_re_plan_is_proven_without_piqp(ein_ziv, noon_s):
         update={"planner": ein_ziv.planner.model_copy(update={"keep_percent": 0})}
     )
     warm = make_plan(site, replace(situation, previous=previous))
-    assert warm.method == "po" and warm.gap < 5e-5
+    assert warm.method == "po" and 1 <= warm.sweeps <= 2 and warm.gap < 5e-5
     assert warm.cost == pytest.approx(make_plan(site, situation).cost, rel=5e-5)
 
 
 @pytest.mark.parametrize("parallel_share", [0, 0.3])
-def test_a_large_re_plan_is_proven_on_a_working_set(monkeypatch, parallel_share):
+def test_a_disturbed_re_plan_is_proven_by_sweeps_alone(monkeypatch, parallel_share):
     site = random_site(2, 15, 15, parallel_share)
     situation = disturbed(site, START_S + 900, 2, make_plan(site, disturbed(site, START_S, 1)))
     cold = make_plan(site, replace(situation, previous=None))
     monkeypatch.setattr(methods, "cheapest", None)
     warm = make_plan(site, situation)
     assert_sound(site, situation, warm)
+    assert (cold.method, cold.sweeps, warm.method) == ("piqp", 0, "po") and warm.sweeps > 1
     assert warm.cost == pytest.approx(cold.cost, rel=5e-5)
     assert warm.gap < 5e-5 and warm.lower_bound <= cold.cost
 
 
-def test_a_working_set_that_is_too_small_grows(monkeypatch):
+def test_piqp_finishes_what_the_sweeps_leave_unproven_and_is_named(monkeypatch):
     site = random_site(2, 15, 15)
     situation = disturbed(site, START_S + 900, 2, make_plan(site, disturbed(site, START_S, 1)))
+    monkeypatch.setattr(methods, "SWEEPS_BEFORE_PIQP", 1)
+    plan = make_plan(site, situation)
+    assert (plan.method, plan.sweeps) == ("piqp", 1) and plan.gap < 1e-7
+
+
+def test_a_kept_schedule_is_named_so(ein_ziv, noon_s):
+    situation = expected_situation(ein_ziv, noon_s, rolling=True)
+    plan = make_plan(ein_ziv, replace(situation, previous=make_plan(ein_ziv, situation)))
+    assert plan.kept and plan.method == "kept"
+
+
+def test_a_large_cold_plan_is_feasible_whenever_its_time_runs_out(monkeypatch):
+    monkeypatch.setattr(methods, "LARGE", 0)
     monkeypatch.setattr(methods, "cheapest", None)
-    solve_arcs, flows = working_set.solve_arcs, []
+    site = random_site(3, 12, 30, 0.3)
+    situation, plans = expected_situation(site, START_S), []
+    for looks in (0, 4, 9, 10_000):  # at the clock, until the time is up
+        clock = count(looks, -1)
+        plans.append(make_plan(site, situation, None, partial(next, clock)))
+        assert_sound(site, situation, plans[-1])
+    assert all(plan.feasible and plan.cost <= plans[0].cost for plan in plans)
+    assert (plans[0].method, plans[-1].method) == ("repair", "po") and plans[-1].gap < 5e-5
+    assert 0 < plans[1].sweeps < plans[2].sweeps <= 9 < plans[-1].sweeps
 
-    def unbalanced_at_first(groups, needs):
-        flows.append(len(groups[0].tails))
-        return solve_arcs(groups, needs) if len(flows) > 1 else None
 
-    monkeypatch.setattr(working_set, "solve_arcs", unbalanced_at_first)
-    assert make_plan(site, situation).gap < 5e-5 and flows[1] > flows[0]
+@pytest.mark.parametrize(("seconds", "iterations"), [(5, [1]), (30, [1, 27]), (500, [1, 80])])
+def test_piqp_gets_only_the_iterations_that_fit_a_large_plan(monkeypatch, seconds, iterations):
+    allowed = []
+
+    class Slow(piqp.SparseSolver):
+        def solve(self):
+            allowed.append(self.settings.max_iter)
+            return super().solve()
+
+    monkeypatch.setattr(piqp, "SparseSolver", Slow)
+    monkeypatch.setattr(methods, "LARGE", 0)
+    site = small_site(meters={"M": {"stations": ["P"], "peak_price_per_kw": 1}})
+    plan = make_plan(site, situation_of(site), None, lambda: seconds - 2 * len(allowed))
+    assert plan.feasible and (plan.method == "piqp") == (len(iterations) > 1)
+    assert allowed == iterations
 
 
 def test_a_previous_plan_of_another_network_or_day_is_ignored(ein_ziv, noon_s):

@@ -20,7 +20,7 @@ def on_points(
     problem: Problem, relaxed: Solution, effort: Effort, ending_penalty: float | None
 ) -> tuple[Problem, Solution]:
     """Stations go onto their points from the bottom of the network up; the rest then adapt."""
-    effort = replace(effort, method="auto", previous=None, foreseen_values=None)
+    effort = replace(effort, method="auto", guide=None)
     stations = discrete_stations(problem)
     depth = problem.depths[problem.destinations[stations]]
     search = PointSearch(problem, relaxed.flows_m3h)

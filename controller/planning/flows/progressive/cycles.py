@@ -1,17 +1,17 @@
-"""The longest moves: any cycle in the network unrolled over time, found by Bellman-Ford.
-
-A route passes water on within one step. A cycle may also wait in each reservoir on its way.
-"""
+"""Cycles in the network unrolled over time, found by Bellman-Ford, for what a repair must undo."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from controller.model.series import Floats
+from controller.planning.flows.problem import TOLERANCE_M3, Problem
 from controller.planning.flows.progressive.trajectory import Trajectory
 from controller.planning.solvers.quadratic import node_grid
+from controller.planning.system.network import Links
 
-TOLL = 2.0  # times the coarseness; more finds large savings sooner, and misses small ones
+TOLL = 1e-6  # on each arc, so that of two cycles that help alike the shorter is taken
 
 
 class Residual:
@@ -27,28 +27,21 @@ class Residual:
         starts = np.concatenate([ends[problem.origins], nodes]).ravel()
         stops = np.concatenate([ends[problem.destinations], later]).ravel()
         self.tails, self.heads = np.append(starts, stops), np.append(stops, starts)
-        storage = np.zeros((2, 3, *nodes.shape))
-        storage[:, 0, :, -1] = -problem.salvage_per_m3, problem.salvage_per_m3
-        storage[:, 2] = trajectory.above_m3[:-1], trajectory.below_m3[:-1]
-        stations = trajectory.station_sides(np.arange(len(problem.origins)))[..., :-1]
-        arcs = np.concatenate([stations, storage], axis=2).transpose(1, 0, 2, 3).reshape(3, -1)
-        self.slopes, self.curvatures, self.rooms_m3 = arcs
+        moved_m3 = trajectory.flows_m3h * problem.hours
+        spare_m3 = problem.max_m3h * problem.hours - moved_m3
+        rooms_m3 = [spare_m3, trajectory.above_m3[:-1], moved_m3, trajectory.below_m3[:-1]]
+        self.rooms_m3 = np.concatenate(rooms_m3).ravel()
 
-    def cancel(self, costs: Floats, usable: np.ndarray) -> float:
-        """Send the best amount round cycles of usable arcs whose costs sum below 0; the saving."""
-        moved_m3, saving = np.zeros_like(self.rooms_m3), 0.0
-        for cycle in self._cycles(costs, np.flatnonzero(usable)):
-            curvatures, before_m3 = self.curvatures[cycle], moved_m3[cycle]
-            slope = self.slopes[cycle].sum() + 2 * curvatures @ before_m3
-            curvature = max(curvatures.sum(), 1e-100)
-            amount_m3 = min(-slope / (2 * curvature), (self.rooms_m3[cycle] - before_m3).min())
-            if amount_m3 > 0:
-                moved_m3[cycle] += amount_m3
-                saving -= amount_m3 * (slope + curvature * amount_m3)
+    def cancel(self, helps: np.ndarray, usable: np.ndarray) -> float:
+        """Fill cycles of usable arcs of which some help; the m³ that went through those."""
+        moved_m3 = np.zeros_like(self.rooms_m3)
+        for cycle in self._cycles(TOLL - helps, np.flatnonzero(usable)):
+            if helps[cycle].any():
+                moved_m3[cycle] += max((self.rooms_m3[cycle] - moved_m3[cycle]).min(), 0.0)
         flows_m3h, hours = self.trajectory.flows_m3h, self.trajectory.problem.hours
         more_m3, less_m3 = moved_m3.reshape(2, -1, len(hours))[:, : len(flows_m3h)]
         self.trajectory.start_from(flows_m3h + (more_m3 - less_m3) / hours)
-        return saving
+        return float(moved_m3[helps].sum())
 
     def _cycles(self, costs: Floats, arcs: np.ndarray) -> Iterator[np.ndarray]:
         """Follow the cheapest ways in backwards, to a loop or to where water enters the network."""
@@ -96,22 +89,35 @@ class Residual:
         return distances, ways_in, np.unique(heads[better])
 
 
-def cancel_cycles(trajectory: Trajectory, coarseness: float, most_hops: int) -> float:
-    """Save money round cycles that can carry this share of their arcs' ranges; the saving."""
-    residual = Residual(trajectory, most_hops)
-    rooms_m3 = residual.rooms_m3
-    probes_m3 = coarseness * np.tile(np.abs(rooms_m3.reshape(2, -1).sum(axis=0)), 2) + 1e-6
-    # A toll on each arc keeps cycles that save next to nothing from hiding the others.
-    toll = TOLL * coarseness * np.abs(residual.slopes).mean() + 1e-15
-    costs = residual.slopes + 2 * residual.curvatures * probes_m3 + toll
-    return residual.cancel(costs, rooms_m3 > probes_m3)
-
-
 def relieve(trajectory: Trajectory, settled_m3: float) -> float:
     """Move volumes towards their limits round cycles that push none further out; the m³ gained."""
     residual = Residual(trajectory, 2 * sum(trajectory.above_m3.shape))
     beyond_m3 = -np.roll(residual.rooms_m3, len(residual.rooms_m3) // 2)
     helps = beyond_m3 > settled_m3
     residual.rooms_m3 = np.where(helps, beyond_m3, residual.rooms_m3)
-    residual.slopes, residual.curvatures = -1.0 * helps, np.zeros(len(helps))
-    return residual.cancel(residual.slopes + 1e-6, residual.rooms_m3 > settled_m3)
+    return residual.cancel(helps, residual.rooms_m3 > settled_m3)
+
+
+def without_circling(problem: Problem, flows_m3h: Floats) -> Floats:
+    """Without water that goes round through free valves, which no cost would ever stop."""
+    free = problem.cost.at(flows_m3h) == 0
+    while True:
+        passing = free & (flows_m3h * problem.hours > TOLERANCE_M3)
+        if not _has_loop(tuple(compress(problem.links, passing.any(axis=1)))):
+            return flows_m3h
+        residual = Residual(Trajectory(problem, flows_m3h), 2 * int(passing.sum(axis=0).max()) + 2)
+        helps = np.zeros((2, len(flows_m3h) + len(problem.initial_m3), len(problem.hours)), bool)
+        helps[1, : len(flows_m3h)] = passing
+        if not residual.cancel(helps.ravel(), helps.ravel()):
+            return flows_m3h
+        flows_m3h = residual.trajectory.flows_m3h
+
+
+def _has_loop(links: Links) -> bool:
+    while links:
+        filled = {destination for _, destination in links}
+        fed = tuple(link for link in links if link[0] in filled)
+        if fed == links:
+            return True
+        links = fed
+    return False

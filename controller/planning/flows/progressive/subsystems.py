@@ -56,6 +56,32 @@ def subsystem_batches(links: Links, source: int) -> tuple[tuple[Routes, Routes |
     return tuple(found)
 
 
+@lru_cache(maxsize=4)
+def trade_batches(links: Links, source: int) -> tuple[Routes, ...]:
+    """Pairs of stations between the same two places, as loops that share no station."""
+    loops = [
+        Route(source, source, (one, other), (1, -1 if links[one] == links[other] else 1))
+        for one, other in combinations(range(len(links)), 2)
+        if links[one] in (links[other], links[other][::-1])
+    ]
+    batches = disjoint_batches([set(loop.stations) for loop in loops])
+    return tuple(stacked([loops[i] for i in batch]) for batch in batches)
+
+
+def sweep_1989(trajectory: Trajectory) -> None:
+    """Every subsystem over every pair of adjacent steps. No limit is broken, and no cost rises."""
+    links, source = trajectory.problem.links, len(trajectory.problem.initial_m3)
+    for one, other in subsystem_batches(links, source):
+        improve_subsystems(trajectory, one, other)
+    # Parallel stations that draw from the same place can also trade water within a step.
+    for loops in trade_batches(links, source):
+        more_m3, less_m3 = (
+            np.clip(-side.slope / np.maximum(2 * side.curvature, FLATTEST), 0.0, side.room_m3)
+            for side in trajectory.sides(loops)
+        )
+        trajectory.move(loops, (more_m3 - less_m3)[:, :-1])
+
+
 def improve_subsystems(trajectory: Trajectory, one: Routes, other: Routes | None) -> None:
     """Solve the local problem at every second boundary at once, then at those between."""
     steps = len(trajectory.problem.hours)

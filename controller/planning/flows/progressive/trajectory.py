@@ -41,20 +41,11 @@ class Trajectory:
         self.above_m3[:-1] = (problem.soft_max_m3 - volumes_m3)[:, 1:]
         self.below_m3[:-1] = (volumes_m3 - problem.soft_min_m3)[:, 1:]
 
-    def storage_rooms_m3(self, routes: Routes) -> tuple[Floats, Floats]:
-        """How much more, and how much less, may have passed by each boundary, within limits."""
-        more_m3 = np.minimum(self.above_m3[routes.takers], self.below_m3[routes.givers])
-        less_m3 = np.minimum(self.below_m3[routes.takers], self.above_m3[routes.givers])
-        return np.maximum(more_m3, 0.0), np.maximum(less_m3, 0.0)
-
     def flow_rooms_m3(self, routes: Routes) -> tuple[Floats, Floats]:
-        """How much more, and how much less, may pass in each step."""
-        flows_m3h, signs = self.flows_m3h[routes.stations], routes.signs[:, :, None]
-        spare_m3h = self.problem.max_m3h[routes.stations] - flows_m3h
-        padding = np.where(signs == 0, np.inf, 0.0)
-        more_m3h = (np.where(signs > 0, spare_m3h, flows_m3h) + padding).min(axis=1)
-        less_m3h = (np.where(signs > 0, flows_m3h, spare_m3h) + padding).min(axis=1)
-        return more_m3h * self.problem.hours, less_m3h * self.problem.hours
+        """How much more, and how much less, may pass in each step through single stations."""
+        stations, hours = routes.stations[:, 0], self.problem.hours
+        flows_m3h = self.flows_m3h[stations]
+        return (self.problem.max_m3h[stations] - flows_m3h) * hours, flows_m3h * hours
 
     def station_sides(self, stations: np.ndarray) -> Floats:
         """[more or less, a Side's field, station, step], as far as the next corner of the cost."""
@@ -83,20 +74,14 @@ class Trajectory:
 
     def sides(self, routes: Routes) -> tuple[Side, Side]:
         """For more, and for less, along each route."""
-        stations, places = np.unique(routes.stations, return_inverse=True)
-        by_station = self.station_sides(stations).transpose(0, 2, 1, 3)
-        padding = np.zeros_like(by_station[:1])
-        padding[:, :, 2] = np.inf
-        by_sign = np.concatenate([padding, by_station])  # indexed by 0, 1 and -1
-        found = []
-        for signs in (routes.signs, -routes.signs):
-            total = by_sign[signs[:, 0], places[:, 0]]
-            for leg in range(1, signs.shape[1]):
-                one = by_sign[signs[:, leg], places[:, leg]]
-                total[:, :2] += one[:, :2]
-                np.minimum(total[:, 2], one[:, 2], out=total[:, 2])
-            found.append(Side(*total.transpose(1, 0, 2)))
-        return found[0], found[1]
+        # [leg, more or less, a Side's field, route, step]
+        both = np.array([self.station_sides(stations) for stations in routes.stations.T])
+        both = np.where(routes.signs.T[:, None, None, :, None] > 0, both, both[:, ::-1])
+        more, less = (
+            Side(legs[:, 0].sum(axis=0), legs[:, 1].sum(axis=0), legs[:, 2].min(axis=0))
+            for legs in both.swapaxes(0, 1)
+        )
+        return more, less
 
     def move(self, routes: Routes, more_m3: Floats) -> None:
         """Pass this much more in each step along routes that share no station."""

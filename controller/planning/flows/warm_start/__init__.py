@@ -1,1 +1,0 @@
-"""Ways to start a re-plan from the previous plan."""
