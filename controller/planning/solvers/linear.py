@@ -55,6 +55,8 @@ class LinearProgramme:
         matrix = sparse.csc_array((values, places), (len(row_low), len(cost)))
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
+        # By default it takes half of the cores, whatever OMP_NUM_THREADS says.
+        solver.setOptionValue("threads", 1)
         solver.setOptionValue("presolve", "on" if presolve else "off")
         solver.setOptionValue("time_limit", max(seconds, 1e-3))
         solver.setOptionValue("mip_max_nodes", nodes)
@@ -62,7 +64,10 @@ class LinearProgramme:
             len(cost), len(row_low), matrix.nnz, 1, 1, 0.0, cost, low, high, row_low, row_high,
             matrix.indptr[:-1], matrix.indices, matrix.data, whole.astype(np.int32),
         )  # fmt: skip
-        solver.run()
+        if solver.run() == highspy.HighsStatus.kError:
+            # A process has one pool of threads, and a program that hosts us may have sized it.
+            solver.setOptionValue("threads", 0)
+            solver.run()
         found, optimal = (
             solver.getSolution(),
             solver.getModelStatus() == highspy.HighsModelStatus.kOptimal,
