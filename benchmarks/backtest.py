@@ -30,6 +30,7 @@ from simulators.backtest.scenario import Scenario
 
 LAST_DEMAND_DAY = date(2022, 7, 24)
 MOST_GAP_PERCENT, MOST_TIME_RATIO, MOST_MEMORY_RATIO = 1.0, 12.0, 1.1
+MOST_WITHOUT_PO_PERCENT = 20.0
 
 
 class Measured(NamedTuple):
@@ -116,11 +117,17 @@ def main() -> None:
     windowed = full.document["strategies"]["perfect_foresight"]["corrected_cost"]
     whole = one_window_cost(scenario, full.document)
     print(f"Perfect foresight {windowed:,.2f} in windows, {whole:,.2f} in one programme\n")
+    methods = full.document["daemon"]["methods"]
+    changed = sum(count for method, count in methods.items() if method != "kept")
+    by_po = 100 * methods.get("po", 0) / changed
+    print(f"Plans by method {methods}")
+    print(f"PO finished {by_po:.1f}% of the {changed:,} plans that changed the schedule\n")
     gaps = full.document["foresight"]
     checks = {
         "Limits broken": (full.document["strategies"]["pumpwright"]["violations"], 0),
         "Above foresight, %": (gaps["gap_percent"], MOST_GAP_PERCENT),
         "The same without c, %": (gaps["gap_without_constants_percent"], MOST_GAP_PERCENT),
+        "Not finished by PO, %": (100 - by_po, MOST_WITHOUT_PO_PERCENT),
         "Time ratio": (full.cpu_s / short.cpu_s, MOST_TIME_RATIO),
         "Memory ratio": (full.resident_mb / short.resident_mb, MOST_MEMORY_RATIO),
     }

@@ -28,6 +28,7 @@ class DaemonBehaviour:
     """How the daemon behaved in a backtest: its re-plans, alarms, failures and margins."""
 
     replans: dict[str, int]  # by reason
+    methods: dict[str, int]  # plans, by what produced them
     alarms: dict[str, int]  # raised, by kind
     failed_plans: int
     last_failure: str
@@ -45,7 +46,9 @@ class DaemonRun:
         self.plant = scenario.plant(physics=self._constants)
         self.controller = Controller(site)
         self.controller.outlook.published.update(scenario.forecasts)
-        self._loop = ClosedLoop(self.controller, self.plant, planner)
+        self._loop = ClosedLoop(self.controller, self.plant, self._counted_plan)
+        self._planner = planner
+        self._methods: Counter[str] = Counter()
         self._failures: list[str] = []
         self._loop.failed_plans = self._failures
         self._published_until_s: dict[str, float] = {}
@@ -69,6 +72,7 @@ class DaemonRun:
         polls = max(self._polls, 1)
         return DaemonBehaviour(
             replans={why.value: n for why, n in self.controller.planning.counts.items() if n},
+            methods=dict(self._methods),
             alarms=dict(self._alarms),
             failed_plans=len(self._failures),
             last_failure="".join(self._failures[-1:]),
@@ -95,6 +99,11 @@ class DaemonRun:
         self._alarms.update(str(kind) for kind, _ in active.keys() - self._active)
         self._active = set(active)
         return decision
+
+    def _counted_plan(self, site: Site, situation: Situation) -> Plan:
+        plan = self._planner(site, situation)
+        self._methods[plan.method] += 1
+        return plan
 
     def _publish_prices(self) -> None:
         site, now_s = self.controller.site, self.plant.now_s

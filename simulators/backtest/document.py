@@ -54,6 +54,7 @@ def backtest_document(comparison: Comparison) -> dict[str, Any]:
         "daemon": {
             "in_control_percent": 100 * conduct.in_control_share,
             "replans": conduct.replans,
+            "methods": conduct.methods,
             "failed_plans": conduct.failed_plans,
             "alarms": conduct.alarms,
             "margins_m3": dict(zip(site.reservoirs, conduct.margins_m3.tolist(), strict=True)),
