@@ -9,6 +9,7 @@ from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.programme import Chords, cheapest
+from controller.planning.flows.progressive.cycles import without_circling
 from controller.planning.flows.progressive.retiming import Guide
 from controller.planning.flows.progressive.sweeps import retimed_solutions, swept_1989
 from controller.planning.flows.repair import repaired, restored
@@ -121,9 +122,9 @@ def _sweep(best: _Best, flows_m3h: Floats, most: int, must_hold: bool) -> None:
     for solution in retimed_solutions(
         problem, start, effort.guide, tolerance, most, effort.seconds_left
     ):
-        flows_m3h = solution.flows_m3h
+        flows_m3h = without_circling(problem, repaired(problem, solution.flows_m3h))
         for judge in {best, plain}:
-            judge.offer(solution)
+            judge.offer(solution._replace(flows_m3h=flows_m3h))
         if best.proven or plain.proven:
             return
     if must_hold and not best.flows:

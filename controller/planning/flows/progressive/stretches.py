@@ -28,13 +28,15 @@ class Stretches:
 
     def sums(self, values: Floats) -> Floats:
         """[reservoir, step] summed over each stretch."""
-        return np.bincount(self.numbers.ravel(), values.ravel())
+        return np.bincount(self.numbers.ravel(), values.ravel()).astype(float, copy=False)
 
     def at_ends(self, values: Floats) -> tuple[Floats, Floats]:
         """[station, step] summed by the stretch that it fills, and by the one it draws from."""
-        flat, size = values.ravel(), self.count + 1
-        filled = np.bincount(self.takers.ravel(), flat, size)
-        return filled[:-1], np.bincount(self.givers.ravel(), flat, size)[:-1]
+        filled, drawn = (
+            np.bincount(ends.ravel(), values.ravel(), self.count + 1)[:-1].astype(float, copy=False)
+            for ends in (self.takers, self.givers)
+        )
+        return filled, drawn
 
     def lifts(self, values: Floats) -> Floats:
         """[station, step]: the value of the stretch that it fills, less that of the other."""

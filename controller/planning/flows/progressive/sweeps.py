@@ -8,11 +8,9 @@ import numpy as np
 from controller.model.series import Floats
 from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.problem import Problem, Solution
-from controller.planning.flows.progressive.cycles import without_circling
 from controller.planning.flows.progressive.retiming import Guide, Retiming
 from controller.planning.flows.progressive.subsystems import sweep_1989
 from controller.planning.flows.progressive.trajectory import Trajectory
-from controller.planning.flows.repair import repaired
 
 # A trajectory is mended and judged once its unsettled water is worth this many tolerances, and
 # anyhow after so many sweeps. That takes as long as two sweeps, and may spare many.
@@ -30,7 +28,7 @@ def retimed_solutions(
     most_sweeps: int,
     seconds_left: SecondsLeft,
 ) -> Iterator[Solution]:
-    """The trajectories of `po` that are worth judging, mended. Meters and rules are ignored."""
+    """The trajectories of `po` that are worth mending. Meters and rules are ignored."""
     if seconds_left() <= 0:
         return
     retiming = Retiming(problem, start.flows_m3h, guide)
@@ -41,8 +39,9 @@ def retimed_solutions(
         last = sweeps == most_sweeps or seconds_left() <= 0
         settled = retiming.unsettled_m3 * retiming.per_m3 <= NEARLY_SETTLED * tolerance
         if last or settled or sweeps % SWEEPS_UNJUDGED == 0:
-            flows_m3h = without_circling(problem, repaired(problem, retiming.flows_m3h))
-            yield Solution(flows_m3h, retiming.water_values, start.side_values, "po", sweeps)
+            yield Solution(
+                retiming.flows_m3h, retiming.water_values, start.side_values, "po", sweeps
+            )
         if last:
             return
 
