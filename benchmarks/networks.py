@@ -28,6 +28,8 @@ WHOLE_HOURS = "proven for whole-hour switching at a 30 min step; empties a tank 
 
 @dataclass(frozen=True)
 class Case:
+    """A public network under the rules of a published result."""
+
     name: str
     file: str
     starts: int = 3
@@ -62,6 +64,8 @@ CASES = (
 
 
 class Result(NamedTuple):
+    """One plan of a case."""
+
     cost: float  # by the independent replay
     disagreement: float  # of the plan's own cost, as a share
     faults: tuple[str, ...]
@@ -85,6 +89,7 @@ def imported(case: Case, data: Path, folder: Path) -> tuple[Site, Path, float]:
 
 
 def measure(case: Case, seed: int, data: Path, evaluations: int | None = None) -> Result:
+    """Plan a case, and replay the plan independently."""
     with tempfile.TemporaryDirectory() as folder:
         site, model, start_s = imported(case, data, Path(folder))
         assert site.hydraulics
@@ -123,6 +128,7 @@ def _row(case: Case, results: list[Result]) -> str:
 
 
 def main() -> None:
+    """Print a row for each case."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds networks/")
     parser.add_argument("--seeds", type=int, default=5)

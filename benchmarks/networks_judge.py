@@ -16,6 +16,8 @@ LEVEL_M, PRESSURE_M, EMPTY_S, DEMAND_SHARE, COST_SHARE = 0.002, 0.01, 60, 0.002,
 
 
 class Verdict(NamedTuple):
+    """A plan beside the own controls."""
+
     faults: tuple[str, ...]  # none, if it is acceptable
     model_at_fault: bool  # its own controls empty a tank or give negative pressures
     cost: float
@@ -25,6 +27,7 @@ class Verdict(NamedTuple):
 
     @property
     def saving(self) -> float:
+        """The share of the own controls' cost that the plan saves."""
         return 1 - self.cost / self.own_cost if self.own_cost > 0 else 0.0
 
 

@@ -9,13 +9,16 @@ import tempfile
 import time
 from datetime import date
 from pathlib import Path
+from statistics import median
 
 from benchmarks import networks_towns
 from benchmarks.networks import CASES, imported
 from controller.control.controller import Controller
 from controller.hydraulics.importer.draft import ImportOptions
+from controller.model.plan import Plan
 from controller.model.series import DAY_S
 from controller.model.site import Site
+from controller.model.situation import Situation
 from controller.model.status import Snapshot
 from controller.service.clock import PacedClock
 from controller.service.daemon import Daemon
@@ -38,8 +41,10 @@ class Tally:
         self.plant = plant
         self.polls = self.commanded = self.days = 0
         self.alarms: set[str] = set()
+        self.plans_s: list[float] = []  # of the present day
 
     def add(self, controller: Controller) -> None:
+        """Count one poll, and report each day as it ends."""
         plant = self.plant
         self.polls += 1
         self.commanded += len(plant.remote_stations) == len(plant.site.stations)
@@ -48,8 +53,12 @@ class Tally:
             self.days += 1
             volumes = ", ".join(f"{name} {m3:,.0f} m³" for name, m3 in plant.volumes_m3.items())
             print(f"day {self.days}: {volumes}; cost so far {plant.account.cost:,.2f}", flush=True)
+            if times_s := self.plans_s:
+                print(f"  {len(times_s)} plans, {median(times_s):.2f} to {max(times_s):.1f} s")
+                self.plans_s = []
 
     def show(self) -> None:
+        """Print the run's totals."""
         account, days = self.plant.account, (self.plant.now_s - self.plant.start_s) / DAY_S
         reserves = {name: round(m3) for name, m3 in account.lowest_reserve_m3.items()}
         print(f"Cost a day, storage priced: {self.plant.corrected_cost / days:,.2f}")
@@ -62,7 +71,14 @@ class Tally:
 
 
 def in_process(site: Site, tally: Tally, end_s: float) -> None:
-    loop = ClosedLoop(Controller(site), tally.plant)
+    """The daemon's decisions without a network. Each plan's limit is on processor time."""
+
+    def planner(site: Site, situation: Situation) -> Plan:
+        plan, seconds = networks_towns.timed_plan(site, situation)
+        tally.plans_s.append(seconds)
+        return plan
+
+    loop = ClosedLoop(Controller(site), tally.plant, planner)
     while tally.plant.now_s < end_s:
         loop.step()
         tally.add(loop.controller)
@@ -96,6 +112,7 @@ def _site(data: Path, town: str | None, folder: Path) -> tuple[Site, float]:
 
 
 def main() -> None:
+    """Run the daemon, and then the own controls on the same demand."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds networks/")
     parser.add_argument("--days", type=float, default=7)

@@ -38,6 +38,7 @@ class Model:
         self._times_and_prices()
 
     def text(self) -> str:
+        """The model as an .inp file."""
         order = "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CURVES PATTERNS STATUS EMITTERS"
         names = f"{order} CONTROLS RULES ENERGY TIMES OPTIONS END".split()
         return "".join(

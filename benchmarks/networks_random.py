@@ -14,6 +14,7 @@ from benchmarks.networks_towns import Trial, tried
 
 
 def trial_of(seed: int, evaluations: int) -> Trial:
+    """Plan and judge the model of this seed."""
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, f"model-{seed}.inp")
         model.write_text(Model(seed).text(), encoding="utf-8")
@@ -21,6 +22,7 @@ def trial_of(seed: int, evaluations: int) -> Trial:
 
 
 def main() -> None:
+    """Print what went wrong and the savings. The status is 1 if a plan is unacceptable."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)

@@ -40,6 +40,8 @@ Runs = Mapping[str, Sequence[tuple[float, float, float | None]]]
 
 @dataclass
 class Outcome:
+    """What a day in the model came to."""
+
     cost: float = 0.0
     levels_m: dict[str, np.ndarray] = field(default_factory=dict)
     volumes_m3: dict[str, np.ndarray] = field(default_factory=dict)

@@ -18,9 +18,10 @@ from controller.files.site.load import load_site
 from controller.hydraulics.importer.draft import ImportOptions
 from controller.hydraulics.importer.import_model import import_model
 from controller.hydraulics.planner import make_plan
+from controller.model.plan import Plan
 from controller.model.plan_document import PlanDocument, plan_document
 from controller.model.site import Site
-from controller.model.situation import expected_situation
+from controller.model.situation import Situation, expected_situation
 
 MIDNIGHT_S = 1768435200  # 15 January 2026, a Thursday
 TOWNS = (
@@ -31,6 +32,8 @@ THREE_BANDS = [0.1] * 7 + [0.2] * 9 + [0.35] * 4 + [0.2] * 3 + [0.1]  # by the h
 
 
 class Trial(NamedTuple):
+    """A plan and its verdict."""
+
     verdict: Verdict
     plan: PlanDocument
     seconds: float  # of processor time
@@ -64,13 +67,22 @@ def imported(model: Path, options: ImportOptions | None = None, **keys: Any) -> 
     return site, MIDNIGHT_S + found.draft.network.start_clock_s
 
 
-def planned(site: Site, start_s: float, seconds: float | None = None) -> tuple[PlanDocument, float]:
+def timed_plan(
+    site: Site, situation: Situation, seconds: float | None = None
+) -> tuple[Plan, float]:
     """The plan and its time. The limit is on processor time, which other work does not stretch."""
-    began_s, allowed_s = time.process_time(), site.planner.seconds if seconds is None else seconds
-    patient = site.model_copy(update={"planner": site.planner.model_copy(update={"seconds": 1e6})})
-    situation = expected_situation(site, start_s)
-    plan = make_plan(patient, situation, None, lambda: began_s + allowed_s - time.process_time())
-    return plan_document(site, plan), time.process_time() - began_s
+    if seconds is not None:
+        site = site.model_copy(
+            update={"planner": site.planner.model_copy(update={"seconds": seconds})}
+        )
+    began_s = time.process_time()
+    return make_plan(site, situation, clock=time.process_time), time.process_time() - began_s
+
+
+def planned(site: Site, start_s: float, seconds: float | None = None) -> tuple[PlanDocument, float]:
+    """What `plan --json` would print, and its processor time."""
+    plan, used_s = timed_plan(site, expected_situation(site, start_s), seconds)
+    return plan_document(site, plan), used_s
 
 
 def tried(model: Path, seconds: float | None = None, **keys: Any) -> Trial:
@@ -80,6 +92,7 @@ def tried(model: Path, seconds: float | None = None, **keys: Any) -> Trial:
 
 
 def main() -> None:
+    """Print a row for each model. The status is 1 if a plan is unacceptable."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds networks/")
     parser.add_argument("--seeds", type=int, default=1)

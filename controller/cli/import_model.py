@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ from rich.table import Table
 from controller.cli.options import results
 from controller.model.errors import InputError, Mistake
 from controller.model.fields import check_timezone
+from controller.model.typed_times import read_date
 from controller.model.units import M3H_PER_UNIT
 
 if TYPE_CHECKING:
@@ -52,7 +52,8 @@ def command(
         _limits(min_pressure, "--min-pressure"),
         _limits(max_pressure, "--max-pressure"),
     )
-    service_m, day = _service_pressure_m(service_pressure), _date(first_day)
+    service_m = _service_pressure_m(service_pressure)
+    day = None if first_day is None else read_date(first_day, "--first-day")
     options = ImportOptions(max_starts, least_m, most_m, timezone, service_m, day)
     _show(import_model(model, out, options))
 
@@ -71,14 +72,6 @@ def _service_pressure_m(text: str) -> float | None:
         cause = f"{text!r} is neither a number of metres from 0, such as 20, nor none"
         raise InputError("", Mistake("--service-pressure", cause))
     return _metres(text)
-
-
-def _date(text: str | None) -> date | None:
-    try:
-        return None if text is None else date.fromisoformat(text)
-    except ValueError:
-        cause = f"{text!r} is not a date such as 2026-01-05"
-        raise InputError("", Mistake("--first-day", cause)) from None
 
 
 def _limits(texts: list[str] | None, option: str) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.options import JsonOption, SiteArgument, messages, parse_time_s, print_json
+from controller.cli.output_files import check_output_path
 from controller.model.errors import InputError, Mistake
 from controller.model.settings import Method
 
@@ -43,8 +44,8 @@ def command(
         check_plot_path(plot)
     if export and site.hydraulics is None:
         raise InputError(site_file, Mistake("--export", "needs a site with [hydraulics]"))
-    if export and not export.absolute().parent.is_dir():
-        raise InputError(export, Mistake("--export", "its folder does not exist"))
+    if export:
+        check_output_path(export, "--export")
     situation, warnings = situation_from_files(site, parse_time_s(at, site.tz, "--at"))
     with shown_progress(site) as report:
         plan = solve(site, situation, method, report=report)

@@ -33,7 +33,7 @@ def acceptable(model, **options):
 
 @pytest.mark.parametrize(
     ("name", "cost"),
-    [("base", BASE_COST), ("disabled_timer", BASE_COST), ("pumped_altitude_valve", 120.66)],
+    [("base", BASE_COST), ("disabled_timer", BASE_COST), ("pumped_altitude_valve", 119.8)],
 )
 def test_the_cost(tmp_path, name, cost):
     plan = acceptable(case(tmp_path, name), evaluations=120)

@@ -183,8 +183,10 @@ def test_the_other_endings(hillside):
     site = changed(
         changed(site, "horizon", ending="salvage"), "reservoirs.Tower", salvage_per_m3=1.0
     )
-    north_m3, south_m3, tower_m3 = planned(site).volumes_m3[:, -1]
-    assert north_m3 > 1131 and south_m3 > 462  # by default, water is worth its mean cost
+    north_m3, south_m3, tower_m3 = (plan := planned(site)).volumes_m3[:, -1]
+    # By default water is worth its mean cost: enough to refill, but not to pump through the peak.
+    assert north_m3 > 900 and south_m3 > 400
+    assert plan.power_kw[0, 16:20].max() == 0
     assert tower_m3 > 370
     for name in ("North", "South"):
         site = changed(site, f"reservoirs.{name}", salvage_per_m3=0.0)

@@ -32,7 +32,7 @@ def test_slopes_agree_with_replays(tmp_path, edits):
         task, base = slp.task, slp.evaluate(schedule)
         switches = switches_of(schedule, task.rules, Random(0))
         segments = segments_of(task, switches, np.zeros(6), base.replay)
-        slopes = slp.lineariser.sensitivity(switches, segments, base.replay, 0, True).slopes[-1]
+        slopes = slp.lineariser.sensitivity(switches, segments, base.replay, True).slopes[-1]
         for variable, unit in enumerate(np.eye(switches.count)):
             step = 0.05 if variable < 6 else 0.002
             high, low = (

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -125,9 +126,14 @@ def _rewrite_old_pumps(lines: list[str], sections: list[str]) -> None:
 
 def read_inp(path: Path) -> InpText:
     """Read a model, leaving out what does not bear on flows and what EPANET would refuse."""
+    return _parsed(path, read_text(path, MAX_BYTES))
+
+
+@lru_cache(maxsize=1)  # the daemon reads the same file for every plan
+def _parsed(path: Path, text: str) -> InpText:
     lines, sections, foreign = [], [], []
     section = ""
-    for raw in read_text(path, MAX_BYTES).split("\n"):
+    for raw in text.split("\n"):
         data, mark, comment = re.sub(r"[^\S\t]", " ", raw).partition(";")
         first = data.strip().upper()
         if section != "END" and (header := re.match(r"\[([^\]]*)\]", first)):

@@ -58,6 +58,15 @@ def bound(name: str, kinds: str = "") -> Callable[..., Any]:
     types: list[Any] = [ctypes.c_char * 256 if kind == "s" else _INPUTS[kind] for kind in outputs]
     converts = bool({*inputs} & _POINTERS.keys())
 
+    def setter(project: ctypes.c_void_p, *values: Any) -> None:
+        if (code := function(project, *values)) > FIRST_ERROR:
+            raise error_of(code)
+
+    def getter(project: ctypes.c_void_p, *values: Any) -> Any:
+        if (code := function(project, *values, ctypes.byref(result := types[0]()))) > FIRST_ERROR:
+            raise error_of(code)
+        return result.value
+
     def call(project: ctypes.c_void_p, *values: Any) -> Any:
         given = map(_converted, inputs, values) if converts else values
         results = [each() for each in types]
@@ -68,7 +77,8 @@ def bound(name: str, kinds: str = "") -> Callable[..., Any]:
             return found[0].decode(errors="replace")
         return found[0] if len(found) == 1 else found
 
-    return call
+    # The commonest calls are made without the general one's overhead.
+    return call if converts or len(outputs) > 1 or outputs == "s" else getter if outputs else setter
 
 
 def _converted(kind: str, value: Any) -> Any:

@@ -1,9 +1,10 @@
 """What an EPANET model holds, read once into plain data. Indexes are EPANET's, from 1."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import ceil, gcd, pi
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from controller.hydraulics.epanet import toolkit as en
 from controller.hydraulics.epanet.controls import Control, Rule, read_controls, read_rules
-from controller.hydraulics.epanet.engine import Project, Units, units_of
+from controller.hydraulics.epanet.engine import Project, Units, open_model, units_of
+from controller.hydraulics.epanet.inp_text import InpText
 from controller.model.series import DAY_S, Floats
 
 MOST_SPEED = 10  # a higher setting is a slip in the model, such as a power in a speed's place
@@ -30,11 +32,11 @@ class Tank:
 
     def volume_m3(self, level_m: float) -> float:
         """The volume at a level, which is held within the tank's limits."""
-        return float(np.interp(level_m, self.levels_m, self.volumes_m3))
+        return _between(level_m, self.levels_m, self.volumes_m3)
 
     def level_m(self, volume_m3: float) -> float:
         """The level at a volume, which is held within the tank's limits."""
-        return float(np.interp(volume_m3, self.volumes_m3, self.levels_m))
+        return _between(volume_m3, self.volumes_m3, self.levels_m)
 
     @property
     def range_m3(self) -> float:
@@ -45,6 +47,13 @@ class Tank:
     def area_m2(self) -> float:
         """Its mean area."""
         return self.range_m3 / max(self.max_level_m - self.min_level_m, 1e-9)
+
+
+def _between(x: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> float:
+    """As `np.interp`, which takes several times as long for one number."""
+    if not 0 < (k := bisect_right(xs, x)) < len(xs):
+        return ys[-1 if k else 0]
+    return float(ys[k - 1] + (x - xs[k - 1]) * (ys[k] - ys[k - 1]) / (xs[k] - xs[k - 1]))
 
 
 class Link(NamedTuple):
@@ -128,6 +137,13 @@ class Network:
         """The links that a control or a rule acts on."""
         in_rules = {action.link for rule in self.rules for action in rule.actions}
         return in_rules | {control.link for control in self.controls}
+
+
+@lru_cache(maxsize=1)  # the daemon plans on the same model again and again
+def network_of(text: InpText) -> Network:
+    """Open a model and read it."""
+    with open_model(text) as project:
+        return read_network(project)
 
 
 def read_network(project: Project) -> Network:

@@ -24,6 +24,7 @@ class Consumers:
     least_m: Floats = field(default_factory=lambda: np.empty(0))  # the pressure that each needs
     firsts: tuple[int, ...] = ()  # where each group begins
     pressure_driven: bool = False  # whether their undelivered demand is read too
+    tiers: int = 1  # with 2, each group's pressure to spare is given again, less its margins
 
 
 def usual_pressure_m(service_m: float | None, required_m: float | None) -> float | None:
@@ -62,7 +63,7 @@ class Columns:
     @cached_property
     def service(self) -> slice:
         """In each group of consumers, the least pressure to spare, in m."""
-        return _after(self.speed, len(self.consumers.firsts))
+        return _after(self.speed, self.consumers.tiers * len(self.consumers.firsts))
 
     @cached_property
     def undelivered(self) -> slice:
@@ -92,6 +93,7 @@ class Outputs:
     ) -> None:
         self.columns, self.units = columns, network.units
         self.least_m = columns.consumers.least_m  # a search raises these by its allowances
+        self.margins_m: Floats | float = 0.0
         nodes = [network.nodes[name] for name in (*columns.nodes, *columns.consumers.names)]
         short = nodes[len(columns.nodes) :] if columns.consumers.pressure_driven else []
         links, others = [a.link for a in actuators], actuators[commanded:]
@@ -126,7 +128,10 @@ class Outputs:
             parts.append(is_on * np.where(self._own_pumps, settings / self._own_full, 1.0))
         if columns.consumers.firsts:
             spare_m = pressures_m[:, named:] - self.least_m
-            parts.append(np.minimum.reduceat(spare_m, columns.consumers.firsts, axis=1))
+            for margins_m in (0.0, self.margins_m)[: columns.consumers.tiers]:
+                parts.append(
+                    np.minimum.reduceat(spare_m - margins_m, columns.consumers.firsts, axis=1)
+                )
         if columns.consumers.pressure_driven:
             parts.append(deficits.sum(axis=1, keepdims=True) * units.m3h)
         return np.concatenate(parts, axis=1), pressures_m[:, named:]

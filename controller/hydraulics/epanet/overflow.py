@@ -4,7 +4,7 @@ EPANET 2.3 shuts a tank's inlet when its level is at least its top. It works tha
 volume, and for about one tank in five the rounding leaves it just short. That tank then overflows.
 """
 
-from collections.abc import Collection
+from functools import lru_cache
 
 from controller.hydraulics.epanet import toolkit as en
 from controller.hydraulics.epanet.engine import open_model, solve
@@ -17,7 +17,8 @@ SHORT_OF_TOP = 0.01
 STEPS = 6  # for each tank, of at most a minute
 
 
-def overflowing(text: InpText, network: Network, tanks: Collection[str]) -> list[str]:
+@lru_cache(maxsize=1)
+def overflowing(text: InpText, network: Network, tanks: tuple[str, ...]) -> list[str]:
     """Those of these tanks that go on taking water when they are full, found by filling them."""
     if not tanks:
         return []

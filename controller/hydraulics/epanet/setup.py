@@ -126,7 +126,7 @@ def widen_tanks(
     Returns what EPANET then adds to each tank's volume, in m³.
     """
     units, added_m3 = network.units, {}
-    for name in overflowing(project.text, network, may_fill):
+    for name in overflowing(project.text, network, tuple(may_fill)):
         en.setnodevalue(project, network.tanks[name].index, en.CANOVERFLOW, 1)
     for name in tanks:
         tank = network.tanks[name]

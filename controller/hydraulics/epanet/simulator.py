@@ -4,6 +4,8 @@ import ctypes
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
+from math import inf
 
 import numpy as np
 
@@ -100,9 +102,12 @@ class Simulator:
         self._speeds: list[Sequence[float]] = []  # of each instant that has been solved
         self._commands: Sequence[float] = ()
         en.openH(project)
+        en.initH(project, en.INITFLOW)
 
-    def replay(self, schedule: Schedule, step_s: int = CHECK_STEP_S) -> Replay:
-        """Follow the commanded pumps' runs, which are in whole seconds."""
+    def replay(
+        self, schedule: Schedule, step_s: int = CHECK_STEP_S, later: tuple[float, int] = (inf, 0)
+    ) -> Replay:
+        """Follow the commanded runs, in whole seconds. `later` is a time, and the step from it."""
         project, end_s, reader = self.project, max(self.breaks_s), self._steps
         for tank, level_m in zip(self.tanks, self._levels_m, strict=True):
             set_level(project, self.network, tank, level_m)
@@ -110,12 +115,14 @@ class Simulator:
         if self.first_link_states is not None:
             self._set_links(self.first_link_states)
         reader.clear()
+        self._commands = ()
         changes, taken_s = _changes(schedule), ctypes.c_long()
         times_s: list[int] = []
         unbalanced, now_s, set_s, taken = [], 0, 0, ctypes.addressof(taken_s)
         for until_s in sorted((self.breaks_s | changes.keys()) - {0}):
             for pump, speed in changes.get(now_s, {}).items():
                 self.commanded[pump].command(project, speed)
+            step_s = later[1] if now_s >= later[0] else step_s
             while now_s < until_s:
                 if (wanted_s := min(step_s, until_s - now_s)) != set_s:
                     _set_time(project, en.HYDSTEP, set_s := wanted_s)
@@ -154,8 +161,9 @@ class Simulator:
 
     def command(self, speeds: Sequence[float]) -> None:
         """Set the commanded pumps, for `solve`."""
-        for actuator, speed in zip(self.commanded, speeds, strict=True):
-            actuator.command(self.project, speed)
+        for actuator, speed, was in zip_longest(self.commanded, speeds, self._commands):
+            if speed != was:
+                actuator.command(self.project, speed)
         self._commands = speeds
 
     def solve(self) -> None:

@@ -149,7 +149,7 @@ def _overflows(draft: Draft, project: Project) -> Iterator[str]:
         for name in draft.survey.may_fill
         if not en.getnodevalue(project, tanks[name].index, en.CANOVERFLOW)
     ]
-    if spilling := overflowing(project.text, draft.network, shutting):
+    if spilling := overflowing(project.text, draft.network, tuple(shutting)):
         yield (
             f"Through a rounding fault, EPANET 2.3 lets {_some(spilling)} overflow when full, "
             "and plans follow EPANET. Change the tank's top level by a hair until this note goes."

@@ -26,6 +26,8 @@ from controller.model.site import Site
 from controller.model.situation import Situation
 from controller.planning.requirements.statement import Requirements, requirements_of
 from controller.planning.requirements.stations import unscheduled_tariff
+from controller.planning.system.network import depths
+from controller.planning.system.zones import zone_links
 
 FIRST_MARKS_S = (600, 1800)  # the daemon's first periods are short, to hurry a low level back
 NO_FLOW_SHARE = 0.02  # of a pump's usual flow. More would bar slow running that does no harm
@@ -50,6 +52,7 @@ def tariffs_of(site: Site, network: Network) -> dict[str, str]:
 
 def build_task(site: Site, situation: Situation, network: Network) -> HydraulicTask:
     """The task, on periods that break wherever a price or a limit changes."""
+    assert site.hydraulics
     clock = plan_clock(site, situation, network)
     rules = minute_rules(requirements_of(site, situation), clock.origin_s, clock.length_s)
     refills_s = _refills_s(site, situation, network, clock)
@@ -59,7 +62,8 @@ def build_task(site: Site, situation: Situation, network: Network) -> HydraulicT
     stations = np.array([row for row, s in enumerate(site.stations.values()) for _ in s.pumps])
     combinations = restricted_combinations(site, stations)
     nodes = tuple(dict.fromkeys(limit.node for limit in requirements.pressures))
-    columns = Columns(tuple(tariffs_of(site, network)), nodes, consumers_of(site, network))
+    consumers = consumers_of(site, network, bool(situation.margins_m3.any()))
+    columns = Columns(tuple(tariffs_of(site, network)), nodes, consumers)
     rates = _rates(requirements, network, columns, stations)
     per_m3, tanks = _water_value(site, rates, columns), [network.tanks[n] for n in site.reservoirs]
     early = np.searchsorted([*FIRST_MARKS_S, HOUR_S], marks_s[:-1], side="right")
@@ -68,6 +72,8 @@ def build_task(site: Site, situation: Situation, network: Network) -> HydraulicT
     stated_m3h = [(pump.flow_m3h, pump.min_flow_m3h) for pump in site.pumps.values()]
     flows_m3h[: len(rules)], least_m3h[: len(rules)] = np.transpose(stated_m3h) * ~valves
     no_flow_m3h = np.maximum(NO_FLOW_SHARE * flows_m3h, TRICKLE_M3H) * (flows_m3h > 0)
+    running_costs = _running_costs(site, rates, marks_s, valves)
+    uncapped = [pump.max_starts_per_day is None for pump in site.pumps.values()]
     limited = requirements, tanks, per_m3, columns
     return HydraulicTask(
         requirements=requirements,
@@ -84,6 +90,7 @@ def build_task(site: Site, situation: Situation, network: Network) -> HydraulicT
         output_limits=Limits.stacked([output_limits(*limited, stations), service_limits(*limited)]),
         combinations=combinations,
         forbidden_per_hour=LIMIT_OVER_MARGIN * per_m3 * flows_m3h.sum(),
+        idle_per_hour=LIMIT_OVER_MARGIN * per_m3 * np.maximum(flows_m3h, flows_m3h.mean()),
         totals=delivery_totals(requirements, per_m3, columns)
         + licence_totals(requirements, per_m3, columns, stations),
         falls=turnover_falls(requirements, tanks, per_m3),
@@ -92,18 +99,17 @@ def build_task(site: Site, situation: Situation, network: Network) -> HydraulicT
         needs=needs_of(site),
         no_flow_m3h=no_flow_m3h,
         least_m3h=np.maximum(no_flow_m3h, least_m3h),
-        start_costs=_start_costs(site, rates, marks_s, valves),
+        running_costs=running_costs,
+        # A cap on starts says how many are wanted, so only a pump without one pays for them.
+        start_costs=running_costs * uncapped * site.hydraulics.start_cost_minutes / 60,
     )
 
 
-def _start_costs(site: Site, rates: Floats, marks_s: np.ndarray, valves: np.ndarray) -> Floats:
-    """A cap on starts says how many are wanted, so only a pump without one pays for them."""
-    assert site.hydraulics
+def _running_costs(site: Site, rates: Floats, marks_s: np.ndarray, valves: np.ndarray) -> Floats:
     prices = np.average(np.abs(rates[:, : len(valves)]), axis=0, weights=np.diff(marks_s))
     costs = prices * [pump.power_kw for pump in site.pumps.values()]
     costs[valves] = VALVE_START_SHARE * costs.mean()
-    uncapped = [pump.max_starts_per_day is None for pump in site.pumps.values()]
-    return costs * uncapped * site.hydraulics.start_cost_minutes / 60
+    return costs
 
 
 def _refills_s(
@@ -161,10 +167,18 @@ def _less_rebates(requirements: Requirements, rates: Floats, stations: np.ndarra
 
 
 def _water_value(site: Site, rates: Floats, columns: Columns) -> float:
-    """More than a m³ can cost: the dearest hour of every station, one after another."""
+    """More than a m³ can cost: the dearest hour of each station on the dearest way to a zone."""
     dearest = dict(zip(columns.pumps, np.abs(rates[:, columns.power]).max(axis=0), strict=True))
-    total = sum(
+    costs = [
         max(dearest[name] * pump.power_kw / pump.flow_m3h for name, pump in station.pumps.items())
         for station in site.stations.values()
+    ]
+    links, source = zone_links(site)
+    depth, values = np.append(depths(links, source), 0), np.zeros(source + 1)
+    # A zone's boosters come after the stations that feed it.
+    ways = sorted(
+        zip(links, costs, strict=True), key=lambda w: (depth[w[0][1]], w[0][0] == w[0][1])
     )
-    return float(total + np.abs(rates[:, columns.flow]).max(initial=0)) or 1.0
+    for (origin, destination), cost in ways:
+        values[destination] = max(values[destination], values[origin] + cost)
+    return float(values.max() + np.abs(rates[:, columns.flow]).max(initial=0)) or 1.0

@@ -1,4 +1,4 @@
-"""A task's limits as rows of a linear programme, at the ends of each segment."""
+"""A task's limits as rows of a linear programme. Few of them bind, so few are ever written out."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,11 @@ import numpy as np
 
 from controller.hydraulics.epanet.simulator import Replay
 from controller.hydraulics.scheduling.sensitivity import Segments, Sensitivity
-from controller.hydraulics.scheduling.task import HydraulicTask
+from controller.hydraulics.scheduling.task import HydraulicTask, Limits
 from controller.model.series import HOUR_S, Floats
+from controller.planning.system.run_algebra import true_spans
+
+CHUNK = 128  # rows that are written out at once: calls, against memory
 
 
 class LimitRows(NamedTuple):
@@ -15,52 +18,117 @@ class LimitRows(NamedTuple):
 
     slopes: Floats
     misses: Floats
-    groups: np.ndarray
+    groups: np.ndarray  # below 0 for all but the limits along the path
     weights: Floats
     events: np.ndarray
     by_tank: Floats  # [row, tank], the slope against each volume at the event
 
 
-def limit_rows(task: HydraulicTask, sensitivity: Sensitivity, replay: Replay) -> list[LimitRows]:
-    """The rows for the volumes, for the outputs if any are limited, the ending and any totals."""
-    segments, tanks = sensitivity.segments, replay.volumes_m3.shape[1]
-    periods = task.periods_at(replay.times_s[:-1])
-    events = np.arange(len(segments.periods)) + np.array([[0], [1]])  # [end of segment, segment]
-    limits = task.volumes.limits
-    both = [limits.misses(v, periods) for v in (replay.volumes_m3[:-1], replay.volumes_m3[1:])]
-    misses = limits.misses(replay.volumes_m3[segments.rows[events]], segments.periods)
-    misses = _lifted(misses, np.maximum(*both), segments)
-    # A segment starts where the last one ended, and needs no second row for that.
-    blocks = task.blocks[segments.periods]
-    repeated = (misses[0, 1:] <= misses[1, :-1]) & (blocks[1:] == blocks[:-1])[:, None]
-    misses[0, 1:][repeated] = -np.inf
-    slopes = limits.matrix @ sensitivity.slopes[:, :tanks]
-    by_tank = np.broadcast_to(limits.matrix, (*misses.shape, tanks))
-    found = [_flat(slopes[events], misses, blocks, limits.weights, events, by_tank, 0)]
-    limits = task.output_limits
-    if len(limits.weights):
-        lasts = np.maximum(segments.rows[1:] - 1, 0)
-        misses = limits.misses(
-            replay.outputs[np.array([segments.rows[:-1], lasts])], segments.periods
-        )
-        misses = _lifted(misses, limits.misses(replay.outputs[:-1], periods), segments)
-        misses[:, np.diff(segments.rows) == 0] = -np.inf
-        by_state = limits.matrix @ sensitivity.output_slopes
-        slopes = by_state[:, :, :tanks] @ sensitivity.slopes[events, :tanks]
-        slopes += by_state[:, :, tanks + 1 :] @ sensitivity.speed_slopes
-        by_tank = np.array([by_state[:, :, :tanks]] * 2)
-        found.append(_flat(slopes, misses, blocks, limits.weights, events, by_tank, 1))
+class PathLimits:
+    """The limits that hold all the time, at both ends of each segment: [end, segment, limit]."""
+
+    def __init__(self, task: HydraulicTask, sensitivity: Sensitivity, replay: Replay) -> None:
+        segments, tanks = sensitivity.segments, replay.volumes_m3.shape[1]
+        periods, blocks = task.periods_at(replay.times_s[:-1]), task.blocks[segments.periods]
+        volumes = Limits.stacked([task.volumes.limits, task.volumes.brims])
+        outputs = task.output_limits
+        self._events = np.arange(len(blocks)) + np.array([[0], [1]])
+        both = [volumes.misses(v, periods) for v in (replay.volumes_m3[:-1], replay.volumes_m3[1:])]
+        low = volumes.misses(replay.volumes_m3[segments.rows[self._events]], segments.periods)
+        low = _lifted(low, np.maximum(*both), segments)
+        brims = low[:, :, len(task.volumes.limits.weights) :]
+        np.minimum(brims, 0, out=brims)
+        # A segment starts where the last one ended, and needs no second row for that.
+        repeated = (low[0, 1:] <= low[1, :-1]) & (blocks[1:] == blocks[:-1])[:, None]
+        low[0, 1:][repeated] = -np.inf
+        steps = np.array([segments.rows[:-1], np.maximum(segments.rows[1:] - 1, 0)])
+        out = outputs.misses(replay.outputs[steps], segments.periods)
+        out = _lifted(out, outputs.misses(replay.outputs[:-1], periods), segments)
+        out[:, np.diff(segments.rows) == 0] = -np.inf
+        self.misses = np.concatenate([low, out], axis=2)
+        self._weights = np.concatenate([volumes.weights, outputs.weights])
+        self.groups = blocks[:, None] * len(self._weights) + np.arange(len(self._weights))
+        self._by_state = np.zeros((*self.groups.shape, sensitivity.slopes.shape[1]))
+        self._by_state[:, : len(volumes.weights), :tanks] = volumes.matrix
+        self._by_state[:, len(volumes.weights) :] = outputs.matrix @ sensitivity.output_slopes
+        self._sensitivity, self._tanks = sensitivity, tanks
+
+    def after(self, moves: Floats) -> Floats:
+        """The misses that these moves would leave."""
+        sensitivity = self._sensitivity
+        states = (sensitivity.slopes @ moves)[self._events]
+        states[:, :, self._tanks + 1 :] = sensitivity.speed_slopes @ moves
+        return self.misses - (self._by_state @ states[..., None])[..., 0]
+
+    def peaks(self, misses: Floats) -> np.ndarray:
+        """Where a miss is at least as great as those before and after it in its block."""
+        ends = misses.max(axis=0)
+        peak, apart = np.ones(ends.shape, dtype=bool), self.groups[1:] != self.groups[:-1]
+        peak[1:] &= (ends[1:] >= ends[:-1]) | apart
+        peak[:-1] &= (ends[:-1] >= ends[1:]) | apart
+        return peak & (misses == ends) & np.isfinite(misses)
+
+    def within_reach(self, reach: Floats) -> np.ndarray:
+        """The rows that moves of these sizes might break; a few more do no harm."""
+        states = (np.abs(self._sensitivity.slopes) @ reach)[self._events]
+        states[:, :, self._tanks + 1 :] = self._sensitivity.speed_slopes @ reach
+        return self.misses + (np.abs(self._by_state) @ states[..., None])[..., 0] > 0
+
+    def rows(self, chosen: np.ndarray) -> LimitRows:
+        """The chosen rows, written out."""
+        ends, segments, limits = where = np.nonzero(chosen)
+        by_state, events = self._by_state[segments, limits], self._events[ends, segments]
+        by_tank, by_speed = by_state[:, : self._tanks], by_state[:, self._tanks + 1 :]
+        sensitivity, slopes = self._sensitivity, np.zeros((len(ends), self._sensitivity.count))
+        for first in range(0, len(events), CHUNK):
+            own = slice(first, first + CHUNK)
+            slopes[own] = (by_tank[own, None] @ sensitivity.slopes[events[own], : self._tanks])[
+                :, 0
+            ]
+        if by_speed.size:
+            slopes += np.einsum("rp,rpv->rv", by_speed, sensitivity.speed_slopes[segments])
+        groups, weights = self.groups[segments, limits], self._weights[limits]
+        return LimitRows(slopes, self.misses[where], groups, weights, events, by_tank)
+
+
+def final_rows(task: HydraulicTask, sensitivity: Sensitivity, replay: Replay) -> LimitRows:
+    """The rows for the ending, for any totals and falls, and for forbidden spells."""
+    tanks = replay.volumes_m3.shape[1]
     ending = LimitRows(
         sensitivity.slopes[-1, :tanks],
         task.volumes.final_m3 - replay.volumes_m3[-1],
         -1 - np.arange(tanks),
         task.volumes.final_per_m3,
-        np.full(tanks, len(segments.periods)),
+        np.full(tanks, len(sensitivity.segments.periods)),
         np.eye(tanks),
     )
     totals = (_total(task, place, sensitivity, replay) for place in range(len(task.totals)))
     falls = (_fall(task, place, sensitivity, replay) for place in range(len(task.falls)))
-    return [*found, ending, *totals, *falls]
+    return stacked([ending, *totals, *falls, *_spells(task, sensitivity, replay)])
+
+
+def _spells(task: HydraulicTask, sensitivity: Sensitivity, replay: Replay) -> list[LimitRows]:
+    """A row for each spell of forbidden running, which its switches can shorten to nothing."""
+    if not sensitivity.forbidden.any():
+        return []
+    segments, tanks = sensitivity.segments, replay.volumes_m3.shape[1]
+    rates = task.penalty_rates(replay.outputs[:-1], task.periods_at(replay.times_s[:-1]))
+    so_far = np.append(0, np.cumsum(rates * np.diff(replay.times_s) / HOUR_S))
+    penalties, (before, after) = np.diff(so_far[segments.rows]), sensitivity.forbidden.T
+    forbidden, events = penalties > 0, segments.events
+    forbidden[events[before > 0] - 1] = forbidden[events[after > 0]] = True
+    spans, found = true_spans(forbidden), []
+    for place, (first, last) in enumerate(spans, 1 + tanks + len(task.totals) + len(task.falls)):
+        slopes = np.zeros(sensitivity.count)
+        slopes[: len(events)] = (after - before) * ((events >= first) & (events <= last))
+        row = slopes, penalties[first:last].sum(), -place, 1.0, first, np.zeros(tanks)
+        found.append(LimitRows(*(np.array([part]) for part in row)))
+    return found
+
+
+def stacked(parts: list[LimitRows]) -> LimitRows:
+    """All the rows of several parts."""
+    return LimitRows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _total(task: HydraulicTask, place: int, sensitivity: Sensitivity, replay: Replay) -> LimitRows:
@@ -95,31 +163,3 @@ def _lifted(at_ends: Floats, by_step: Floats, segments: Segments) -> Floats:
     worse_end = at_ends == worst
     worst[lasting] = np.maximum.reduceat(by_step, segments.rows[lasting], axis=0)
     return np.where(worse_end, worst, at_ends)
-
-
-def _flat(
-    slopes: Floats,
-    misses: Floats,
-    blocks: np.ndarray,
-    weights: Floats,
-    events: np.ndarray,
-    by_tank: Floats,
-    family: int,
-) -> LimitRows:
-    ends, segments, limits = where = np.nonzero(np.isfinite(misses))
-    groups = 2 * (blocks[segments] * len(weights) + limits) + family
-    return LimitRows(
-        slopes[where],
-        misses[where],
-        groups,
-        weights[limits],
-        events[ends, segments],
-        by_tank[where],
-    )
-
-
-def reachable(families: list[LimitRows], reach: Floats) -> LimitRows:
-    """Only the rows that a move within reach could break."""
-    kept = [rows.misses + np.abs(rows.slopes) @ reach > 0 for rows in families]
-    parts = [[part[keep] for part in rows] for rows, keep in zip(families, kept, strict=True)]
-    return LimitRows(*map(np.concatenate, zip(*parts, strict=True)))

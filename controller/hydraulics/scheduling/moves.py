@@ -27,7 +27,7 @@ class Mover:
     def __init__(self, slp: SequentialLp) -> None:
         self.slp, self.task, self.random = slp, slp.task, slp.random
         self.free = [pump for pump, rule in enumerate(self.task.rules) if rule.free]
-        self._valued: tuple[Candidate, Floats] | None = None
+        self._valued: tuple[object, Floats] | None = None
         self.moves: dict[Callable[[list[Runs], Candidate], None], float] = {
             self.insert: 4,
             self.drop: 2,
@@ -168,7 +168,7 @@ class Mover:
         at = (np.searchsorted(segments.times_s, times_s, side="right") - 1).repeat(2)
         rows, periods, speeds = segments.rows[at], segments.periods[at], segments.speeds[at]
         speeds[np.arange(1, len(at), 2), pumps] = changed
-        solutions = lineariser.snapshots.solutions(candidate.replay, rows, periods, speeds, True)
+        solutions = lineariser.snapshots.solutions(candidate.replay, rows, periods, speeds)
         rates = lineariser.rates(solutions, periods, self.slp.penalty_weight)
         terms = values[at[::2]] * (rates[1::2] - rates[::2])
         # Small pumps need their turn too, so half the time a gain counts against the money moved.
@@ -177,7 +177,7 @@ class Mover:
 
     def _water_values(self, candidate: Candidate) -> Floats:
         """What a m³ more in each tank is worth at each event, and then -1 for money spent."""
-        if self._valued is None or self._valued[0] is not candidate:
+        if self._valued is None or self._valued[0] is not candidate.guide:
             if candidate.guide is None:
                 self.slp.propose(candidate, SlpSettings(1, 0.25, 0), {})
             assert candidate.guide
@@ -190,5 +190,5 @@ class Mover:
                     values[event + 1] @ sensitivity.transitions[event, : tanks + 1, : tanks + 1]
                 )
                 values[event] += carried
-            self._valued = candidate, values
+            self._valued = candidate.guide, values
         return self._valued[1]

@@ -1,6 +1,7 @@
 """The model's own controls: the yardstick of a plan, and the plan of last resort."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Yardstick:
     areas_m2: Floats
     worth_per_m3: Floats
 
-    @property
+    @cached_property
     def available(self) -> bool:
         """Whether they are a way to run, with nothing that the site has out of service."""
         pairs = zip(self.schedule, self.task.rules, strict=True)
@@ -90,14 +91,15 @@ class Yardstick:
         least_m3h = np.maximum(least_m3h, TRICKLE_M3H) * (own_m3h > TRICKLE_M3H)
         return np.append(self.task.least_m3h[:scheduled], least_m3h[scheduled:])
 
+    @cached_property
+    def _starts(self) -> int:
+        own = zip(self.schedule, self.task.rules, self.task.valves, strict=True)
+        return sum(len(rule.starts_s(joined_runs(runs))) for runs, rule, valve in own if not valve)
+
     def beside(self, final_m3: Floats) -> OwnControls:
         """Their bill, for comparison with a plan that ends at these volumes."""
-        own = zip(self.schedule, self.task.rules, self.task.valves, strict=True)
-        starts = sum(
-            len(rule.starts_s(joined_runs(runs))) for runs, rule, valve in own if not valve
-        )
         value = float(self.worth_per_m3 @ (self.final_m3 - final_m3))
-        return OwnControls(self.plan.cost, value, starts)
+        return OwnControls(self.plan.cost, value, self._starts)
 
 
 def yardstick(text: InpText, network: Network, task: HydraulicTask, step_s: int) -> Yardstick:

@@ -23,7 +23,9 @@ class Result(NamedTuple):
 
 def verified(slp: SequentialLp, verifier: Verifier, found: Candidate) -> Result:
     """The candidate after its last cuts, as the model with its real tanks plays it."""
-    schedule, replay = with_cuts(slp.task, found.schedule, verifier.replay)
+    schedule, replay = with_cuts(
+        slp.task, found.schedule, lambda runs: verifier.replay(runs, slp.step_s)
+    )
     if schedule != found.schedule:
         found = slp.evaluate(schedule)
     return Result(verifier.plan(schedule, replay, found.replay), found, verifier.empty_s(replay))

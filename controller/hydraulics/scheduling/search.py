@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from controller.hydraulics.epanet.engine import NoSolution
-from controller.hydraulics.epanet.simulator import CHECK_STEP_S, Replay
+from controller.hydraulics.epanet.simulator import CHECK_STEP_S
 from controller.hydraulics.scheduling.moves import Mover
 from controller.hydraulics.scheduling.needs import with_needs_kept
 from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp, SlpSettings
@@ -20,9 +20,10 @@ STEPS_S = (900, 600, 300, 180, 120)  # the longest that is exact enough is used,
 STEP_ERROR = 0.01  # of a tank's range: how far a search's step may bend the levels
 MOST_UNSEEN_M = 0.1  # of pressure; a greater difference between steps is chance, not a bias
 # More iterations and a finer precision would improve each schedule, and try fewer of them.
-THOROUGH = SlpSettings(iterations=40, radius_h=1.0, precision=1e-5, lenient=True)
 QUICK = SlpSettings(iterations=25, radius_h=1.0, precision=5e-5, patience=3, lenient=True)
-FINE = SlpSettings(iterations=12, radius_h=0.1, precision=1e-5, polishing=True)
+RESHAPING = replace(QUICK, iterations=40, patience=4, reshaping=True)
+SETTLING = SlpSettings(iterations=12, radius_h=0.2, precision=1e-4, patience=3)
+FINE = SlpSettings(iterations=12, radius_h=0.1, precision=1e-5, polishing=True, effort=3)
 MINUTES = SlpSettings(
     iterations=6, radius_h=0.05, precision=1e-6, polishing=True, whole_minutes=True
 )
@@ -35,6 +36,7 @@ TEMPERATURE = 5e-4  # how much worse a neighbour may be and still be taken, on a
 GAIN = 1e-4  # less than this is no progress
 MISS = 1e-4  # a penalty below this is rounding
 TRIES_PER_PUMP = 20  # without progress, before the schedule is shaken
+RESHAPE_AFTER = (1, 6, 24)  # so many tries without progress, new openings are offered
 SHAKE_MOVES = 4  # more would reach further from a local optimum, and keep less of it
 KEPT = 8  # of the best schedules: variety, against memory
 LIKENESS_S = 7200  # runs this near count as the same: distinct finalists, against losing a good one
@@ -46,17 +48,15 @@ class IteratedSearch:
     def __init__(self, slp: SequentialLp, starts: Sequence[Schedule]) -> None:
         self.slp, self.mover = slp, Mover(slp)
         slp.penalty_weight = PENALTY_WEIGHT
-        before_s = slp.budget.seconds_left()
-        fine = slp.simulator.replay(starts[0], CHECK_STEP_S)
-        self.check_s = before_s - slp.budget.seconds_left()  # what such a replay takes
-        slp.use_step(*_longest_step(slp, starts[0], fine))
         self.restart(starts)
 
     def restart(self, starts: Sequence[Schedule]) -> None:
         """Begin again from these schedules, as after a change of the task."""
         slp = self.slp
         unoptimised = sorted(map(slp.evaluate, dict.fromkeys(starts)), key=slp.merit)
-        self.found = [slp.optimise(start, QUICK) for start in unoptimised]
+        self.found = [slp.optimise(unoptimised[0], RESHAPING)]
+        for start in unoptimised[1:]:
+            self.found.append(slp.optimise(start, RESHAPING, rival=slp.merit(self.best)))
         self.current = self.best
         self.gained_at = slp.budget.used
 
@@ -80,8 +80,11 @@ class IteratedSearch:
                 if failures > TRIES_PER_PUMP * len(self.mover.free):
                     failures = 0
                     self._shake()
+                elif failures in RESHAPE_AFTER:
+                    self._try(self.current, RESHAPING)
                 else:
-                    self._try_neighbour()
+                    moves = 1 + (self.slp.random.random() < 0.25)
+                    self._try(self.slp.evaluate(self.mover.moved(self.current, moves)), QUICK)
             gained = self.slp.merit(self.current) < merit - 10 * GAIN * self._money
             failures = 0 if gained else failures + 1
 
@@ -89,11 +92,10 @@ class IteratedSearch:
     def _money(self) -> float:
         return abs(self.current.score.cost)
 
-    def _try_neighbour(self) -> None:
+    def _try(self, start: Candidate, settings: SlpSettings) -> None:
         slp, random = self.slp, self.slp.random
         rival = slp.merit(self.current) + TEMPERATURE * self._money * random.expovariate(1)
-        schedule = self.mover.moved(self.current, 1 + (random.random() < 0.25))
-        trial = slp.optimise(slp.evaluate(schedule), QUICK, self.current.schedule, rival)
+        trial = slp.optimise(start, settings, self.current.schedule, rival)
         if slp.merit(trial) < rival:
             self._take(trial)
 
@@ -102,10 +104,10 @@ class IteratedSearch:
         slp.lineariser.snapshots.forget()
         if misses_limits(best) and slp.penalty_weight < MOST_PENALTY_WEIGHT:
             slp.penalty_weight *= 3
-            self._take(slp.optimise(best, THOROUGH))
+            self._take(slp.optimise(best, RESHAPING))
         base = slp.random.choice([self.best, self.current])
         shaken = slp.evaluate(self.mover.moved(base, SHAKE_MOVES))
-        self._take(slp.optimise(shaken, QUICK, base.schedule))
+        self._take(slp.optimise(shaken, RESHAPING, base.schedule))
 
     def _take(self, trial: Candidate) -> None:
         slp, best_merit = self.slp, self.slp.merit(self.best)
@@ -129,12 +131,13 @@ def misses_limits(candidate: Candidate, share: float = MISS) -> bool:
     return candidate.score.penalty - candidate.excused > share * abs(candidate.score.cost)
 
 
-def _longest_step(slp: SequentialLp, schedule: Schedule, fine: Replay) -> tuple[int, Floats]:
-    """The step, and by how much it overstates each consumer's least pressure.
+def calibrate(slp: SequentialLp, schedule: Schedule) -> tuple[int, Floats]:
+    """Use the longest step that will do. It is given with how much it overstates each pressure.
 
     Tanks that level out quickly swing about at a long step, which flatters a schedule.
     """
     simulator, bounded = slp.simulator, ~slp.task.may_fill
+    fine = simulator.replay(schedule, CHECK_STEP_S)
     ranges_m3 = np.array([tank.range_m3 for tank in simulator.tanks])
     for step_s in STEPS_S:
         coarse = simulator.replay(schedule, step_s)
@@ -143,7 +146,15 @@ def _longest_step(slp: SequentialLp, schedule: Schedule, fine: Replay) -> tuple[
         if errors[:, bounded].max(initial=0) <= STEP_ERROR:
             break
     unseen_m = coarse.pressures_m[:-1].min(axis=0) - fine.pressures_m[:-1].min(axis=0)
-    return step_s, np.clip(unseen_m, 0, MOST_UNSEEN_M)
+    slp.use_step(step_s, unseen_m := np.clip(unseen_m, 0, MOST_UNSEEN_M))
+    return step_s, unseen_m
+
+
+def settled(slp: SequentialLp, candidate: Candidate) -> Candidate:
+    """With the misses that it was excused made good, while replays are still quick."""
+    if candidate.excused <= MISS * abs(candidate.score.cost):
+        return candidate
+    return slp.optimise(replace(candidate, excused=0.0), SETTLING)
 
 
 def polished(slp: SequentialLp, schedule: Schedule) -> Candidate:

@@ -5,7 +5,7 @@ the Jacobian of EPANET's solution. Delaying a switch by an hour adds the rates b
 rates after it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from controller.hydraulics.scheduling.snapshots import Snapshots
 from controller.hydraulics.scheduling.switches import Switches
 from controller.hydraulics.scheduling.task import HydraulicTask
 from controller.model.series import HOUR_S, Floats
+from controller.planning.system.run_algebra import true_spans
 
 HALVINGS = 3  # of each segment, to carry the slopes through it: accuracy, against time
 
@@ -43,11 +44,18 @@ class Sensitivity:
     output_slopes: Floats  # [segment, column, state]
     speed_slopes: Floats  # [segment, variable pump, variable]
     output_jumps: Floats  # [switch, column], the outputs before it less those after
+    forbidden: Floats  # [switch, before and after], an hour's penalty for running so
+
+    @property
+    def count(self) -> int:
+        """How many variables there are."""
+        return self.slopes.shape[2]
 
 
 def segments_of(task: HydraulicTask, switches: Switches, ties: Floats, replay: Replay) -> Segments:
     """Events at one instant are ordered by `ties`, where a mark counts as 0."""
     marks = len(task.marks_s)
+    ties[switches.openings] = ties[switches.openings + 1] = np.where(switches.backward, -9, 9)
     mark_ties = np.concatenate([[-np.inf], np.zeros(marks - 2), [np.inf]])
     times_s = np.concatenate([task.marks_s, switches.times_s])
     order = np.lexsort((np.concatenate([mark_ties, ties]), times_s))
@@ -78,7 +86,8 @@ class Lineariser:
         """How fast each volume and the merit grow, an hour, [solution, tank + 1]."""
         outputs = solutions[:, self.tanks :]
         money = (self.task.rates[periods] * outputs).sum(axis=1)
-        money += penalty_weight * self.task.penalty_rates(outputs, periods)
+        if penalty_weight:
+            money += penalty_weight * self.task.penalty_rates(outputs, periods)
         return np.column_stack([solutions[:, : self.tanks], money])
 
     def sensitivity(
@@ -86,23 +95,32 @@ class Lineariser:
         switches: Switches,
         segments: Segments,
         replay: Replay,
-        penalty_weight: float,
         exact: bool,
+        brief_s: float = 0.0,
+        effort: float = 1.0,
     ) -> Sensitivity:
-        """The slopes of a replay. With `exact`, each switch's effect is solved afresh."""
+        """The slopes of a replay. With `exact`, each switch's effect is solved afresh.
+
+        A full tank forgets its past, but only while it still gets full. So one that is full for
+        less than `brief_s`, which a step may well undo, counts as just short of it.
+        """
+        replay, opened = self._without_brief_fills(replay, brief_s)
         middles, variable = (segments.rows[:-1] + segments.rows[1:]) // 2, self.snapshots.variable
-        jacobians = self.snapshots.jacobians(replay, middles, segments.periods, segments.speeds)
+        hours, lasting = np.diff(segments.times_s) / HOUR_S, np.diff(segments.rows) > 0
+        found = self.snapshots.jacobians(
+            replay, middles[lasting], segments.speeds[lasting], hours[lasting], effort
+        )
+        jacobians = np.zeros((len(hours), *found.shape[1:]))
+        jacobians[lasting] = found
         transitions = self._transitions(segments, replay, jacobians)
-        timed, count = len(switches.times_s), self.tanks + 1
-        events = segments.events
+        timed, count, events = len(switches.times_s), self.tanks + 1, segments.events
         sides = np.column_stack([events - 1, events]).ravel()
-        rows, periods = segments.rows[events].repeat(2), segments.periods[sides]
-        solutions = self.snapshots.solutions(replay, rows, periods, segments.speeds[sides], exact)
-        # Where the replay has been through a side, it knows better whether a pump had its flow.
-        lasted, flows = np.diff(segments.rows)[sides] > 0, self.task.columns.flow
-        steps = (rows - np.tile([1, 0], timed))[lasted]
-        solutions[:, self.tanks :][lasted, flows] = replay.outputs[steps, flows]
-        rates = self.rates(solutions, periods, penalty_weight)
+        solutions, periods = (
+            self._sides(segments, replay, jacobians, exact, opened),
+            segments.periods[sides],
+        )
+        rates = self.rates(solutions, periods, 0.0)
+        forbidden = self.task.penalty_rates(solutions[:, self.tanks :], periods).reshape(-1, 2)
         rates[:, -1] += meter_rates(self.task, replay, solutions[:, self.tanks :], periods)
         before, after = rates.reshape(-1, 2, count).swapaxes(0, 1)
         speed_slopes = np.zeros((len(transitions), len(variable), switches.count))
@@ -118,8 +136,51 @@ class Lineariser:
         slopes[events, :count, np.arange(timed)] = before
         by_state, by_switch = jacobians[:, self.tanks :], solutions[::2] - solutions[1::2]
         return Sensitivity(
-            segments, transitions, slopes, by_state, speed_slopes, by_switch[:, self.tanks :]
+            segments,
+            transitions,
+            slopes,
+            by_state,
+            speed_slopes,
+            by_switch[:, self.tanks :],
+            forbidden,
         )
+
+    def _without_brief_fills(self, replay: Replay, brief_s: float) -> tuple[Replay, np.ndarray]:
+        """The replay with such tanks a little lower, and the rows that this changed."""
+        shut_m3, times_s = self.simulator.shut_m3, np.append(replay.times_s, replay.times_s[-1])
+        brief = replay.volumes_m3 >= shut_m3
+        for own in brief.T:
+            for first, last in true_spans(own) if own.any() else ():
+                own[first:last] = times_s[last] - times_s[first] < brief_s
+        volumes_m3 = np.where(brief, shut_m3 - 1e-6, replay.volumes_m3)
+        return replace(replay, volumes_m3=volumes_m3), brief.any(axis=1)
+
+    def _sides(
+        self, segments: Segments, replay: Replay, jacobians: Floats, exact: bool, opened: np.ndarray
+    ) -> Floats:
+        """The solution just before each switch and just after it. The replay has most of them."""
+        events, tanks, flows = segments.events, self.tanks, self.task.columns.flow
+        sides, rows = np.column_stack([events - 1, events]).ravel(), segments.rows[events].repeat(2)
+        lasted, before = np.diff(segments.rows)[sides] > 0, np.arange(len(sides)) % 2 == 0
+        steps = np.clip(rows - before, 0, len(replay.times_s) - 2)
+        gained_m3 = replay.volumes_m3[steps + 1] - replay.volumes_m3[steps]
+        inflows_m3h = gained_m3 * HOUR_S / np.diff(replay.times_s)[steps, None]
+        found = np.hstack([inflows_m3h, replay.outputs[steps]])
+        found[before] += (jacobians[events - 1, :, :tanks] @ gained_m3[before, :, None])[..., 0]
+        # The step before says little of an instant at which more changed than the switch.
+        shut = replay.volumes_m3 >= self.simulator.shut_m3
+        changed = np.isin(replay.times_s[rows], self.task.clock.edges_s) | exact
+        changed |= (shut[steps] != shut[rows]).any(axis=1)
+        changed |= (replay.link_states[steps] != replay.link_states[rows]).any(axis=1)
+        if (unknown := ~lasted | opened[steps] | (before & changed)).any():
+            keys = rows[unknown] * len(jacobians) + sides[unknown]
+            keys, places = np.unique(keys, return_inverse=True)
+            at, own = np.divmod(keys, len(jacobians))
+            periods, speeds = segments.periods[own], segments.speeds[own]
+            found[unknown] = self.snapshots.solutions(replay, at, periods, speeds)[places]
+        # Where the replay has been through a side, it knows better whether a pump had its flow.
+        found[:, tanks:][lasted, flows] = replay.outputs[steps[lasted], flows]
+        return found
 
     def _transitions(self, segments: Segments, replay: Replay, jacobians: Floats) -> Floats:
         tanks, money = self.tanks, self.task.rates[segments.periods]
@@ -136,18 +197,21 @@ class Lineariser:
 
     def _add_own_switches(self, transitions: Floats, segments: Segments, replay: Replay) -> None:
         """A fuller tank brings forward the model's own level controls, and its own inlet's."""
-        for row in np.flatnonzero(self.task.may_fill).tolist():
-            full = replay.volumes_m3[:, row] >= self.simulator.shut_m3[row]
-            transitions[np.diff(np.cumsum(full)[segments.rows]) > 0, row] = 0
-        if not self._watched:
+        full = replay.volumes_m3[:-1] >= self.simulator.shut_m3
+        turns = np.argwhere(full[1:] & ~full[:-1]).tolist()  # each a step, and a tank
+        for link, row in self._watched.items():
+            steps = np.flatnonzero(np.diff(replay.link_states[:-1, 2 * link]))
+            turns += [[step, row] for step in steps.tolist()]
+        if not turns and not full.any():
             return
         hours = np.diff(replay.times_s)[:, None] / HOUR_S
         money = self.task.rates[self.task.periods_at(replay.times_s[:-1])] * replay.outputs[:-1]
         rates = np.column_stack([np.diff(replay.volumes_m3, axis=0) / hours, money.sum(axis=1)])
-        for link, row in self._watched.items():
-            for step in np.flatnonzero(np.diff(replay.link_states[:-1, 2 * link])):
-                before, after = rates[step], rates[step + 1]
-                if abs(before[row]) > 0.02 * abs(after - before)[: self.tanks].max():
-                    transition = transitions[np.searchsorted(segments.rows, step, side="right") - 1]
-                    jump = (after - before) / before[row]
-                    transition[: self.tanks + 1] += np.outer(jump, transition[row])
+        for step, row in sorted(turns):
+            before, after = rates[step], rates[step + 1]
+            if abs(before[row]) > 0.02 * abs(after - before)[: self.tanks].max():
+                transition = transitions[np.searchsorted(segments.rows, step, side="right") - 1]
+                jump = (after - before) / before[row]
+                transition[: self.tanks + 1] += np.outer(jump, transition[row])
+        counts = np.vstack([0 * full[0], np.cumsum(full, axis=0)])[segments.rows]
+        transitions[:, : self.tanks][np.diff(counts, axis=0) > 0] = 0

@@ -1,15 +1,16 @@
 """Sequential linear programming: the best times and speeds for a given order of runs."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from random import Random
 
 import numpy as np
 
 from controller.hydraulics.epanet.engine import NoSolution
-from controller.hydraulics.epanet.simulator import Replay, Simulator
+from controller.hydraulics.epanet.simulator import TRICKLE_M3H, Replay, Simulator
+from controller.hydraulics.scheduling.output_constraints import PRESSURE_ALLOWANCE_M
+from controller.hydraulics.scheduling.reshaping import drawn_openings
 from controller.hydraulics.scheduling.sensitivity import Lineariser, Sensitivity, segments_of
-from controller.hydraulics.scheduling.subproblem import Step, Subproblem
+from controller.hydraulics.scheduling.subproblem import Step, Subproblem, Terms
 from controller.hydraulics.scheduling.switches import Switches, switches_of
 from controller.hydraulics.scheduling.task import HydraulicTask, Score
 from controller.hydraulics.scheduling.trust_region import (
@@ -21,18 +22,21 @@ from controller.hydraulics.scheduling.trust_region import (
     short_of_idling,
 )
 from controller.model.plan import joined_runs
-from controller.model.series import Floats
+from controller.model.series import HOUR_S, Floats
 from controller.model.situation import SecondsLeft
 from controller.planning.requirements.pump_rules import PumpRules
 from controller.planning.system.run_algebra import Runs, Schedule
 
 COUPLING = 0.03  # of a pump's flow; coupled pumps keep their order: true slopes, against freedom
-REPAIR = 0.7  # what an unforeseen miss costs to repair, as a share of its penalty
+# What an unforeseen miss costs to repair, as a share of its penalty: so many times the water's
+# value, within these bounds. Less lets steps be longer, and leaves more to put right at the end.
+REPAIR, REPAIR_SHARES = 1.5, (0.15, 0.7)
 SLIGHT = 0.05  # of its gain: a step promises at least this much
 STALL = 6  # times the precision: less progress than this is not worth further replays
 SETTLED = 0.25  # of the radius, for a switch that was optimised before and is likely near its best
 HOPE = 2  # steps like the present one that a schedule may need to catch up with its rival
 OVERSHOOT = 3  # the most times a miss that is mended: a little cost, against slopes that are off
+BRIEF = 3  # times the radius, at most: a tank that is full for less may well not be after the step
 START_SHARE = 1e-4  # of the cost: the least that a start must save to be made
 
 
@@ -75,6 +79,8 @@ class SlpSettings:
     polishing: bool = False  # slopes are solved afresh, and start gaps are kept
     whole_minutes: bool = False
     mending: bool = False  # nothing moves but to mend a miss
+    reshaping: bool = False  # runs and rests may come and go
+    effort: float = 1.0  # times the usual number of solutions for new slopes
 
 
 class SequentialLp:
@@ -86,22 +92,17 @@ class SequentialLp:
         self.task, self.simulator, self.random, self.budget = task, simulator, random, budget
         self.lineariser = Lineariser(task, simulator)
         self.step_s, self.penalty_weight = 60, 1.0
-        self._unseen_m: Floats | float = 0.0
-        simulator.replay(((),) * len(task.rules), task.end_s)
         self.coupled = self._coupled()
-        self.subproblem = Subproblem(
-            task, self.coupled, lambda: budget.seconds_left() - budget.reserve_s
-        )
+        self.subproblem = Subproblem(task, self.coupled)
 
     def use_step(self, step_s: int, unseen_m: Floats | float = 0.0) -> None:
         """Replay at this step, between whose instants pressures may dip by so much."""
-        outputs = self.simulator.outputs
-        outputs.least_m = outputs.least_m + unseen_m - self._unseen_m
-        self.step_s, self._unseen_m = step_s, unseen_m
+        least_m = self.task.columns.consumers.least_m + PRESSURE_ALLOWANCE_M
+        self.simulator.outputs.least_m, self.step_s = least_m + unseen_m, step_s
         self.lineariser.snapshots.forget()
 
     def _coupled(self) -> np.ndarray:
-        """The pairs of pumps that do not simply add up, alone or with all others running."""
+        """The pairs of pumps of which one changes the other's flow."""
         count, tanks = len(self.task.rules), self.lineariser.tanks
         self.simulator.hold(0, np.array([np.mean(t.volumes_m3) for t in self.simulator.tanks]))
         coupled = np.equal.outer(self.task.stations, self.task.stations)
@@ -110,14 +111,13 @@ class SequentialLp:
         for meter in self.task.requirements.meters:  # what one draws bears on the others' price
             own = np.isin(self.task.stations, meter.stations)
             coupled |= np.outer(own, own)
-        flips, pairs = np.eye(count), list(combinations(range(count), 2))
-        for rest in (0.0, 1.0):
-            changes = np.array([0 * flips[0], *flips, *(flips[a] + flips[b] for a, b in pairs)])
-            inflows_m3h = self.simulator.solved(abs(rest - changes).tolist())[:, :tanks]
-            alone, together = np.vsplit(inflows_m3h[1:] - inflows_m3h[0], [count])
-            for (a, b), both in zip(pairs, together, strict=True):
-                larger = np.abs([alone[a], alone[b]]).max()
-                coupled[a, b] |= np.abs(both - alone[a] - alone[b]).max() > COUPLING * larger
+        duty = np.diff(self.task.stations, prepend=-1) > 0
+        for on in (np.ones(count), duty * 1.0, ~self.task.valves * 1.0):
+            settings = np.abs(on - np.vstack([0 * on, np.eye(count)])).tolist()
+            flows_m3h = self.simulator.solved(settings)[:, tanks:][:, self.task.columns.flow]
+            changes_m3h = np.abs(flows_m3h[1:] - flows_m3h[0])[:, :count]
+            own_m3h = changes_m3h.diagonal() + TRICKLE_M3H
+            coupled |= changes_m3h > COUPLING * np.maximum.outer(own_m3h, own_m3h)
         return (coupled | coupled.T) & ~np.eye(count, dtype=bool)
 
     def merit(self, candidate: Candidate) -> float:
@@ -130,8 +130,10 @@ class SequentialLp:
         self.budget.used += 1
         replay = self.simulator.replay(schedule, self.step_s)
         score, starts = self.task.score(replay), list(map(_changes, schedule, self.task.rules))
-        wear = (self.task.start_costs + START_SHARE * abs(score.cost)) @ starts
-        return Candidate(schedule, replay, score, float(wear))
+        return Candidate(schedule, replay, score, float(self._wear(score) @ starts))
+
+    def _wear(self, score: Score) -> Floats:
+        return self.task.start_costs + START_SHARE * abs(score.cost)
 
     def optimise(
         self, start: Candidate, settings: SlpSettings, parent: Schedule = (), rival: float = np.inf
@@ -142,13 +144,15 @@ class SequentialLp:
         """
         best = current = start
         regions = best_regions = settled_regions(parent, settings.radius_h * SETTLED)
-        idle, merits = 0, []
+        idle, merits, boldness = 0, [], float(settings.reshaping)
         for _ in range(settings.iterations):
             merits.append(self.merit(best))
             if self.budget.spent or idle >= 2 or _stalled(merits, settings, best, rival):
                 break
             try:
-                switches, step = self.propose(current, settings, regions)
+                switches, step = self.propose(
+                    current, settings, regions, boldness * (current is best)
+                )
                 promised = self._judge(current, step)
                 if promised - HOPE * step.withheld > rival:
                     break
@@ -167,6 +171,7 @@ class SequentialLp:
                 merits.pop()
                 continue
             kept_share = (self.merit(current) - self.merit(trial)) / max(gain, 1e-12)
+            boldness = min(2 * boldness, 1) if kept_share > 0 else boldness / 2
             stayed, regions = next_regions(
                 regions, switches, step.moves, kept_share, settings.radius_h
             )
@@ -186,7 +191,9 @@ class SequentialLp:
         trial = self.evaluate(switches.schedule(*switches.moved(step.moves), self.task.rules))
         if settings.lenient:
             unforeseen = max(trial.score.penalty - step.penalty, 0)
-            trial.excused = unforeseen * (1 - REPAIR / self.penalty_weight)
+            value = step.prices[-1].sum() / self.task.volumes.final_per_m3.sum()
+            repair = float(np.clip(REPAIR * value, *REPAIR_SHARES))
+            trial.excused = unforeseen * (1 - repair / self.penalty_weight)
         return trial
 
     def _judge(self, candidate: Candidate, step: Step) -> float:
@@ -198,30 +205,37 @@ class SequentialLp:
         return promised
 
     def propose(
-        self, candidate: Candidate, settings: SlpSettings, regions: TrustRegions
+        self,
+        candidate: Candidate,
+        settings: SlpSettings,
+        regions: TrustRegions,
+        boldness: float = 0.0,
     ) -> tuple[Switches, Step]:
-        """The candidate's switches, and their best step within the trust regions."""
-        switches = switches_of(candidate.schedule, self.task.rules, self.random)
+        """The candidate's switches, and their best step within the trust regions.
+
+        `boldness` is the share of the stations that are offered a new run and a new rest.
+        """
+        openings = drawn_openings(self.task, candidate.schedule, self.random, boldness)
+        switches = switches_of(candidate.schedule, self.task.rules, self.random, openings)
         own = regions_of(regions, switches, settings.radius_h)
         # A switch that ran into another event passes it; the others fall either side by lot.
         shared = self.random.uniform(-1, 1)
         ties = [region.heading + 1e-5 * (shared + self.random.uniform(-1, 1)) for region in own]
         replay, penalty_weight = candidate.replay, self.penalty_weight
         segments = segments_of(self.task, switches, np.array(ties[: len(switches.times_s)]), replay)
-        slopes = self.lineariser.sensitivity(
-            switches, segments, replay, penalty_weight, settings.polishing
-        )
         radii_h = np.array([region.radius_h for region in own])
-        step = self.subproblem.step(
-            switches,
-            slopes,
-            replay,
-            radii_h,
+        brief_s = self.random.uniform(0, BRIEF * HOUR_S * radii_h.mean()) if own else 0.0
+        slopes = self.lineariser.sensitivity(
+            switches, segments, replay, settings.polishing, brief_s, settings.effort
+        )
+        terms = Terms(
             penalty_weight,
+            self._wear(candidate.score) if settings.reshaping else None,
             settings.whole_minutes,
             settings.polishing,
             self.random.uniform(1, OVERSHOOT) if settings.mending else 0.0,
         )
+        step = self.subproblem.step(switches, slopes, replay, radii_h, terms)
         candidate.guide = slopes, step
         return switches, step
 

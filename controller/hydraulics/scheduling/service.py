@@ -4,27 +4,27 @@ from itertools import product
 
 import numpy as np
 
+from controller.hydraulics.epanet import toolkit as en
 from controller.hydraulics.epanet.layout import pump_destinations, supplying_tanks
 from controller.hydraulics.epanet.network import Network, Tank
 from controller.hydraulics.epanet.outputs import Columns, Consumers, usual_pressure_m
 from controller.hydraulics.epanet.simulator import Simulator
 from controller.hydraulics.scheduling.output_constraints import (
-    PRESSURE_ALLOWANCE_M,
     PRESSURE_IN_LEVEL,
 )
 from controller.hydraulics.scheduling.task import Limits
 from controller.hydraulics.scheduling.totals import Total
-from controller.hydraulics.scheduling.volume_constraints import LIMIT_OVER_ENDING
+from controller.hydraulics.scheduling.volume_constraints import LIMIT_OVER_ENDING, LIMIT_OVER_MARGIN
 from controller.model.series import DAY_S, Floats
 from controller.model.site import Site
 from controller.planning.requirements.statement import Requirements
 
 UNDELIVERED_AIM = 0.995  # of what is allowed, so that rounding the switches cannot pass it
-DEMAND_DOUBT = 0.2  # of a pressure's daily swing, kept in hand by the daemon: safety, against cost
+DEMAND_DOUBT = 0.15  # the daemon keeps pressures at this much more demand: safety, against cost
 HIGH_FILL = 0.85  # of each tank's range, at which a consumer's best pressure is judged
 
 
-def consumers_of(site: Site, network: Network) -> Consumers:
+def consumers_of(site: Site, network: Network, margins: bool = False) -> Consumers:
     """Each consumer's least pressure, in groups by the tank that supplies it.
 
     One whose pressure was lowered is always near its limit and would hide the others, so those
@@ -45,17 +45,18 @@ def consumers_of(site: Site, network: Network) -> Consumers:
     waived = dict.fromkeys(keys.min_pressure_m, -1e6)
     least_m = np.array([(waived.get(n) or keys.lowered_pressure_m.get(n, usual_m)) for n in names])
     firsts = [k for k, name in enumerate(names) if not k or group(name) != group(names[k - 1])]
-    return Consumers(tuple(names), least_m, tuple(firsts), driven and bool(names))
+    return Consumers(tuple(names), least_m, tuple(firsts), driven and bool(names), 1 + margins)
 
 
 def service_limits(
     requirements: Requirements, tanks: list[Tank], per_m3: float, columns: Columns
 ) -> Limits:
-    """No group of consumers may lack pressure."""
+    """No group of consumers may lack pressure, nor should it lack its margin."""
     rows = np.eye(columns.count)[columns.service]
     per_m = PRESSURE_IN_LEVEL * per_m3 * sum(tank.area_m2 for tank in tanks)
     least = np.zeros((len(requirements.times_s) - 1, len(rows)))
-    return Limits(rows, least, np.full(len(rows), per_m))
+    weights = [per_m, per_m / LIMIT_OVER_MARGIN][: columns.consumers.tiers]
+    return Limits(rows, least, np.repeat(weights, len(columns.consumers.firsts)))
 
 
 def undelivered_allowed_m3(site: Site, seconds: float) -> float:
@@ -73,21 +74,21 @@ def delivery_totals(requirements: Requirements, per_m3: float, columns: Columns)
     return [total] * columns.consumers.pressure_driven
 
 
-def pressure_allowances_m(simulator: Simulator, margins_m3: Floats) -> Floats | float:
-    """How far above its limit the search keeps each consumer.
+def pressure_margins_m(simulator: Simulator, margins_m3: Floats) -> Floats | float:
+    """What each consumer would lose if levels and demands went wrong, and so keeps in hand.
 
-    Pressures are as uncertain as levels and demands, but one that a valve holds cannot be raised.
+    That is never more than half of what it can spare, since one that a valve holds has none.
     """
-    margin_m = (margins_m3 / [tank.area_m2 for tank in simulator.tanks]).min()
-    if margin_m <= PRESSURE_ALLOWANCE_M:
-        return PRESSURE_ALLOWANCE_M
+    if not margins_m3.any() or not simulator.columns.consumers.names:
+        return 0.0
     high_m3 = np.array([tank.volumes_m3[0] + HIGH_FILL * tank.range_m3 for tank in simulator.tanks])
     times_s = range(0, max(simulator.breaks_s), int(DAY_S) // 8)
-    for time_s, speed in product(times_s, (0.0, 1.0)):
-        simulator.hold(time_s, high_m3)
+    project, usual = simulator.project, en.getoption(simulator.project, en.DEMANDMULT)
+    for speed, doubt, time_s in product((0.0, 1.0), (1, 0), times_s):
+        en.setoption(project, en.DEMANDMULT, usual * (1 + doubt * DEMAND_DOUBT))
+        simulator.hold(time_s, high_m3 - doubt * margins_m3)
         simulator.command([speed] * len(simulator.commanded))
         simulator.solve()
-    pressures_m = simulator.solutions()[1].reshape(len(times_s), 2, -1)
-    room_m = pressures_m.max(axis=1).min(axis=0) - simulator.columns.consumers.least_m
-    doubt_m = margin_m + DEMAND_DOUBT * np.ptp(pressures_m[:, 1], axis=0)
-    return np.clip(room_m / 2, PRESSURE_ALLOWANCE_M, doubt_m)
+    worse_m, expected_m = simulator.solutions()[1].reshape(2, 2, len(times_s), -1).swapaxes(0, 1)
+    room_m = expected_m.max(axis=0).min(axis=0) - simulator.columns.consumers.least_m
+    return np.maximum(np.minimum(room_m / 2, (expected_m - worse_m).max(axis=(0, 1))), 0)

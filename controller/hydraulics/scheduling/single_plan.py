@@ -10,7 +10,12 @@ import numpy as np
 from controller.hydraulics.scheduling.initial_schedules import workable
 from controller.hydraulics.scheduling.own_controls import Yardstick
 from controller.hydraulics.scheduling.results import Result, finished, preference, verified
-from controller.hydraulics.scheduling.search import IteratedSearch, misses_limits
+from controller.hydraulics.scheduling.search import (
+    IteratedSearch,
+    calibrate,
+    misses_limits,
+    settled,
+)
 from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp
 from controller.hydraulics.scheduling.verification import Verifier
 from controller.model.plan import Plan
@@ -23,6 +28,7 @@ CHECK_SHARE = 0.04  # kept for the last replays
 TRIAL_SHARE = 0.3  # of the search, in which an ending must prove to be within reach
 TRIAL_REPLAYS = 80  # and the fewest that it gets, if it is replays that limit the search
 POLISH_REPLAYS, CHECK_REPLAYS = 90, 6  # on a slow model, time is kept for this many instead
+CHECK_IN_CALIBRATION = 0.7  # about this share of choosing a step is one such replay
 PATIENCE_PER_PUMP = 1500  # replays without gain that end a search
 FINALISTS = 5  # schedules that are polished: time, against missing the one that polishes best
 MATCH_M = 0.02  # how far below the own controls' ending is as good as theirs, and easier to reach
@@ -55,15 +61,19 @@ def single_plan(
     reached = own.available & (own.final_m3 >= task.requirements.ending.least_m3)
     np.minimum(task.volumes.final_m3, own.final_m3, out=task.volumes.final_m3, where=reached)
     own_start = workable(task, own.schedule, slp.random)
-    search = IteratedSearch(slp, starts + [own_start] * own.available)
-    budget.reserve_s = max(budget.reserve_s, min(POLISH_REPLAYS * search.check_s, seconds / 2))
+    starts, before_s = [own_start] * own.available + starts, budget.seconds_left()
+    calibrate(slp, starts[0])
+    check_s = (before_s - budget.seconds_left()) * CHECK_IN_CALIBRATION
+    budget.reserve_s = max(budget.reserve_s, min(POLISH_REPLAYS * check_s, seconds / 2))
+    search = IteratedSearch(slp, starts)
     _search(search, own, own_start, report)
     # A short search earns a short polish.
     count = min(FINALISTS, 1 + budget.used // 200)
     budget.evaluations = inf
-    budget.reserve_s = max(CHECK_SHARE * seconds, CHECK_REPLAYS * search.check_s)
+    budget.reserve_s = max(CHECK_SHARE * seconds, CHECK_REPLAYS * check_s)
+    first, *others = search.finalists(FINALISTS)
     results = []
-    for finalist in search.finalists(FINALISTS):
+    for finalist in (settled(slp, first), *others):
         results.append(finished(slp, verifier, finalist.schedule))
         if budget.spent or (len(results) >= count and any(r.plan.feasible for r in results)):
             break
@@ -89,7 +99,7 @@ def _search(
         report(Progress(budget.used, budget.seconds_left(), best.score.cost, keeps, own_cost))
         return False
 
-    def settled(until_s: float, replays: float) -> Callable[[], bool]:
+    def decided(until_s: float, replays: float) -> Callable[[], bool]:
         def done() -> bool:
             spent = budget.seconds_left() < until_s or budget.used > replays
             return reported() or spent or _promising(search.best, own)
@@ -98,7 +108,7 @@ def _search(
 
     for final_m3 in _other_endings(search, own):
         replays = budget.used + max(TRIAL_SHARE * budget.evaluations, TRIAL_REPLAYS)
-        search.run(TRIAL_SHARE * patience, settled(budget.seconds_left() - trial_s, replays))
+        search.run(TRIAL_SHARE * patience, decided(budget.seconds_left() - trial_s, replays))
         if _promising(search.best, own) or budget.spent:
             break
         if (aim_m3 := final_m3()) is not None:

@@ -1,28 +1,19 @@
-"""EPANET's solution at an instant, and its slopes, remembered by period and pumps running."""
-
-from dataclasses import dataclass
+"""EPANET's solution at an instant, and its slopes, which like instants share."""
 
 import numpy as np
 
 from controller.hydraulics.epanet.simulator import Replay, Simulator
 from controller.hydraulics.scheduling.task import HydraulicTask
-from controller.model.series import Floats
+from controller.model.series import DAY_S, HOUR_S, Floats
 
 # Differences over smaller steps would be more local, and drown in EPANET's own tolerance.
 LEVEL_STEP_M = 0.05
 SPEED_STEP = 0.01
-SPEED_CLASSES = 20  # speeds in one class share a snapshot: fewer solutions, against accuracy
-DRIFT = 0.1  # of a tank's range: how far a remembered solution is carried along its slopes
-REMEMBERED = 4000  # snapshots: memory, against solving again
-
-
-@dataclass(eq=False)
-class Snapshot:
-    """One solution of the network, with its slopes against the state."""
-
-    jacobian: Floats  # [tank + column, state]
-    state: Floats
-    solution: Floats  # each tank's inflow, then the outputs
+# Two instants share their slopes if they differ by less than one pump's running, or by less than
+# these. Smaller values give truer slopes for more solutions.
+NEAR_S, NEAR_FILL, NEAR_SPEED = 1.5 * HOUR_S, 0.25, 0.05
+SOLUTIONS_PER_HOUR = 10  # of the plan: the most that one linearisation spends on new slopes
+REMEMBERED = 500  # instants: solving again, against the time to find the nearest
 
 
 class Snapshots:
@@ -31,96 +22,100 @@ class Snapshots:
     def __init__(self, task: HydraulicTask, simulator: Simulator) -> None:
         self.task, self.simulator = task, simulator
         self.variable = [pump for pump, rule in enumerate(task.rules) if rule.min_speed < 1]
-        self._known: dict[tuple, Snapshot] = {}
-        self._ranges_m3 = np.array([tank.range_m3 for tank in simulator.tanks])
         ends_m3 = [[tank.volumes_m3[end] for tank in simulator.tanks] for end in (0, -1)]
         self._lowest_m3, self._highest_m3 = np.array(ends_m3)
+        self._places: Floats = np.empty(0)  # [snapshot, feature]
+        self._jacobians: list[Floats] = []  # each [tank + column, state]
 
     def forget(self) -> None:
         """Drop every snapshot, so that slopes are taken again at the present levels."""
-        self._known.clear()
+        self._jacobians = []
 
     def jacobians(
-        self, replay: Replay, rows: np.ndarray, periods: np.ndarray, speeds: Floats
+        self, replay: Replay, rows: np.ndarray, speeds: Floats, hours: Floats, effort: float
     ) -> Floats:
-        """The slopes at these rows of a replay, had the pumps run at these speeds."""
-        found = np.array([known.jacobian for known in self._find(replay, rows, periods, speeds)])
+        """The slopes at these rows of a replay, each of which stands for so many hours.
+
+        Each takes those of the nearest snapshot. New ones are made where that is worst, so a large
+        network gets its slopes roughly at once, and more truly with each iteration.
+        """
+        places, tanks = self._places_of(replay, rows, speeds), len(self._lowest_m3)
+        del self._jacobians[:-REMEMBERED]
+        gaps, nearest = np.full(len(rows), 1e6), np.zeros(len(rows), dtype=int)
+        known = [self._places[-len(self._jacobians) :]] if self._jacobians else []
+        if known:
+            squares = (known[0] ** 2).sum(axis=1) - 2 * places @ known[0].T
+            gaps, nearest = squares.min(axis=1) + (places**2).sum(axis=1), squares.argmin(axis=1)
+        solutions = effort * SOLUTIONS_PER_HOUR * self.task.end_s / HOUR_S
+        for _ in range(1 + int(solutions / (1 + 2 * tanks))):
+            if gaps[worst := int(np.argmax(gaps * hours * (gaps > 0.99)))] <= 0.99:
+                break
+            new_gaps = ((places - places[worst]) ** 2).sum(axis=1)
+            nearest[new_gaps < gaps] = len(self._jacobians)
+            gaps = np.minimum(gaps, new_gaps)
+            self._jacobians.append(self._jacobian(replay, rows[worst], speeds[worst]))
+            known.append(places[worst])
+        self._places = np.vstack(known)
+        found = np.array([self._jacobians[k] for k in nearest.tolist()])
         volumes_m3 = replay.volumes_m3[rows]
         inside = (volumes_m3 > self._lowest_m3) & (volumes_m3 < self._highest_m3)
-        found[:, :, : inside.shape[1]] *= inside[:, None]  # past its limits, a level stands still
+        found[:, :, :tanks] *= inside[:, None]  # past its limits, a level stands still
+        for part in (self.task.columns.power, self.task.columns.flow):
+            found[:, tanks:][:, part][:, : speeds.shape[1]][speeds == 0] = 0
         return found
 
     def solutions(
-        self, replay: Replay, rows: np.ndarray, periods: np.ndarray, speeds: Floats, exact: bool
+        self, replay: Replay, rows: np.ndarray, periods: np.ndarray, speeds: Floats
     ) -> Floats:
         """At these rows of a replay, had the pumps run at these speeds."""
-        tanks = len(self._ranges_m3)
-        if exact or not len(rows):
-            return self._solved(replay, rows, periods, speeds)
-        known = self._find(replay, rows, periods, speeds)
-        states = self._states(replay, rows, speeds)
-        drifts = (states - [snapshot.state for snapshot in known])[:, :tanks] / self._ranges_m3
-        if len(far := np.flatnonzero(np.abs(drifts).max(axis=1) > DRIFT)):
-            solved = self._solved(replay, rows[far], periods[far], speeds[far])
-            for k, solution in zip(far.tolist(), solved, strict=True):
-                known[k].state, known[k].solution = states[k], solution
-        changes = states - [snapshot.state for snapshot in known]
-        slopes = np.array([snapshot.jacobian for snapshot in known])
-        return np.einsum("kos,ks->ko", slopes, changes) + [snapshot.solution for snapshot in known]
+        simulator, held = self.simulator, None
+        times_s = np.minimum(replay.times_s[rows], self.task.marks_s[periods + 1] - 1)
+        for row, time_s, own in zip(rows.tolist(), times_s.tolist(), speeds.tolist(), strict=True):
+            if held != (held := (row, time_s)):
+                simulator.hold(time_s, replay.volumes_m3[row], replay.link_states[row])
+            simulator.command(own)
+            simulator.solve()
+        return simulator.solutions()[0]
 
-    def _states(self, replay: Replay, rows: np.ndarray, speeds: Floats) -> Floats:
-        volumes_m3 = np.clip(replay.volumes_m3[rows], self._lowest_m3, self._highest_m3)
-        return np.hstack([volumes_m3, np.zeros((len(rows), 1)), speeds[:, self.variable]])
+    def _places_of(self, replay: Replay, rows: np.ndarray, speeds: Floats) -> Floats:
+        """Instants as points, at a distance of 1 where they are too unlike to share slopes."""
+        volumes_m3, ranges_m3 = replay.volumes_m3[rows], self._highest_m3 - self._lowest_m3
+        fills = np.clip((volumes_m3 - self._lowest_m3) / ranges_m3, 0, 1)
+        angles = 2 * np.pi * replay.times_s[rows] / DAY_S
+        return np.hstack(
+            [
+                speeds > 0,
+                speeds[:, self.variable] / NEAR_SPEED,
+                2 * (volumes_m3 >= self.simulator.shut_m3),
+                replay.link_states[rows, ::2] > 0,
+                fills / (NEAR_FILL * np.sqrt(len(ranges_m3))),
+                np.transpose([np.cos(angles), np.sin(angles)]) * DAY_S / (2 * np.pi * NEAR_S),
+            ]
+        )
 
-    def _find(
-        self, replay: Replay, rows: np.ndarray, periods: np.ndarray, speeds: Floats
-    ) -> list[Snapshot]:
-        if len(self._known) > REMEMBERED:
-            self.forget()
-        classes = np.ceil(speeds * SPEED_CLASSES)
-        shut = replay.volumes_m3[rows] >= self.simulator.shut_m3
-        table = np.column_stack([periods, classes, shut, replay.link_states[rows]])
-        keys = list(map(tuple, table.tolist()))
-        for k, key in enumerate(keys):
-            if key not in self._known:
-                state = self._states(replay, rows[k : k + 1], speeds[k : k + 1])[0]
-                self._hold(replay, rows[k], periods[k], speeds[k])
-                self._known[key] = self._snapshot(state, speeds[k])
-        return [self._known[key] for key in keys]
-
-    def _hold(self, replay: Replay, row: int, period: int, speeds: Floats) -> None:
-        """Solve one instant, and leave the result with the simulator."""
-        time_s = min(replay.times_s[row], self.task.marks_s[period + 1] - 1)
-        self.simulator.hold(time_s, replay.volumes_m3[row], replay.link_states[row])
-        self.simulator.command(speeds.tolist())
-        self.simulator.solve()
-
-    def _solved(
-        self, replay: Replay, rows: np.ndarray, periods: np.ndarray, speeds: Floats
-    ) -> Floats:
-        for at in zip(rows, periods, speeds, strict=True):
-            self._hold(replay, *at)
-        return self.simulator.solutions()[0]
-
-    def _snapshot(self, state: Floats, speeds: Floats) -> Snapshot:
-        """The instant that was solved last, with central differences around it."""
-        simulator, tanks, widths = self.simulator, len(self._ranges_m3), {}
-        for row in np.flatnonzero(state[:tanks] < simulator.shut_m3).tolist():
-            tank, ends_m3 = simulator.tanks[row], []
-            level_m = tank.level_m(state[row])
+    def _jacobian(self, replay: Replay, row: int, speeds: Floats) -> Floats:
+        """Central differences around one row of a replay."""
+        simulator, volumes_m3, widths = self.simulator, replay.volumes_m3[row], {}
+        tanks = len(volumes_m3)
+        simulator.hold(replay.times_s[row], volumes_m3, replay.link_states[row])
+        simulator.command(speeds.tolist())
+        simulator.solve()
+        for place in np.flatnonzero(volumes_m3 < simulator.shut_m3).tolist():
+            tank, ends_m3 = simulator.tanks[place], []
+            level_m = tank.level_m(volumes_m3[place])
             for step_m in (LEVEL_STEP_M, -LEVEL_STEP_M):
-                ends_m3.append(tank.volume_m3(simulator.hold_level(row, level_m + step_m)))
+                ends_m3.append(tank.volume_m3(simulator.hold_level(place, level_m + step_m)))
                 simulator.solve()
-            widths[row] = max(ends_m3[0] - ends_m3[1], 1e-9)
-            simulator.hold_level(row, level_m)
+            widths[place] = max(ends_m3[0] - ends_m3[1], 1e-9)
+            simulator.hold_level(place, level_m)
         for column, pump in enumerate(self.variable, tanks + 1):
             for step in (SPEED_STEP, -SPEED_STEP) if speeds[pump] else ():
                 simulator.command((speeds + step * (np.arange(len(speeds)) == pump)).tolist())
                 simulator.solve()
                 widths[column] = 2 * SPEED_STEP
         solved = simulator.solutions()[0]
-        jacobian = np.zeros((solved.shape[1], len(state)))
+        jacobian = np.zeros((solved.shape[1], tanks + 1 + len(self.variable)))
         jacobian[:, list(widths)] = (solved[1::2] - solved[2::2]).T / list(widths.values())
         # A higher level can only slow a tank's filling: anything else is a valve's step, or noise.
         jacobian[:, np.flatnonzero(jacobian.diagonal()[:tanks] > 1e-6)] = 0
-        return Snapshot(jacobian, state, solved[0])
+        return jacobian

@@ -1,22 +1,24 @@
 """One linear programme: the best small move of every switch and speed together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.hydraulics.epanet.simulator import Replay
-from controller.hydraulics.scheduling.limit_rows import limit_rows, reachable
+from controller.hydraulics.scheduling.limit_rows import LimitRows, PathLimits, final_rows
+from controller.hydraulics.scheduling.reshaping import ShortPieces, settled, short_pieces
 from controller.hydraulics.scheduling.sensitivity import Segments, Sensitivity
+from controller.hydraulics.scheduling.soft_programme import SoftProgramme
 from controller.hydraulics.scheduling.staggering import start_gap_rows
 from controller.hydraulics.scheduling.switches import SPEED_PER_HOUR, Switches
 from controller.hydraulics.scheduling.task import HydraulicTask
 from controller.model.series import HOUR_S, Floats
-from controller.model.situation import SecondsLeft
-from controller.planning.solvers.linear import LinearProgramme
 
-DRAG = 0.1  # of the penalty on an hour of what is forbidden: what moving a switch an hour costs
-MAX_NODES = 200  # of branch and bound on whole minutes: time, against the last cents
+DRAG = 0.03  # of a pump's running cost, at a radius of an hour: surer steps, against smaller gains
+MENDING_DRAG = (
+    0.1  # of the penalty on an hour of what is forbidden: what moving a switch an hour costs
+)
 
 
 class Step(NamedTuple):
@@ -29,13 +31,23 @@ class Step(NamedTuple):
     prices: Floats  # [event, tank], what a m³ more at each event saves through the limits
 
 
+class Terms(NamedTuple):
+    """What a step is to do, beyond lowering the merit."""
+
+    penalty_weight: float
+    wear: Floats | None  # [pump]: what a start must save, if short runs and rests may come and go
+    whole_minutes: bool
+    staggered: bool
+    overshoot: float  # if not 0, it is the least move that would mend so many times each miss
+
+
 @dataclass
 class Subproblem:
     """The linear programme of one iteration, with a priced slack for each miss."""
 
     task: HydraulicTask
     coupled: np.ndarray  # [pump, pump]: one's flow depends on whether the other runs
-    seconds_left: SecondsLeft
+    programme: SoftProgramme = field(default_factory=SoftProgramme)
 
     def step(
         self,
@@ -43,54 +55,72 @@ class Subproblem:
         sensitivity: Sensitivity,
         replay: Replay,
         radius_h: Floats,
-        penalty_weight: float,
-        whole_minutes: bool,
-        staggered: bool,
-        overshoot: float = 0.0,
+        terms: Terms,
     ) -> Step:
-        """The best step within each variable's radius; no move at all if HiGHS finds none.
-
-        With an `overshoot`, it is the least move that would mend so many times each miss.
-        """
-        task, tanks = self.task, replay.volumes_m3.shape[1]
-        low, high = self._bounds(switches, sensitivity.segments, radius_h)
-        rows = reachable(limit_rows(task, sensitivity, replay), np.maximum(-low, high))
-        if overshoot:
-            rows = rows._replace(misses=np.maximum(rows.misses, overshoot * rows.misses))
-        order, order_misses = self._order_rows(
-            switches, sensitivity.segments, high - low, staggered
+        """The best step within each variable's radius; no move at all if HiGHS finds none."""
+        task, tanks, programme = self.task, replay.volumes_m3.shape[1], self.programme
+        bounds = self._bounds(switches, sensitivity.segments, radius_h)
+        timed, final = len(switches.times_s), sensitivity.slopes[-1]
+        if terms.whole_minutes:
+            bounds[:, :timed] = np.trunc(bounds[:, :timed] * (60 + 1e-9)) / 60
+        costs = final[tanks] - task.requirements.ending.salvage_per_m3 @ final[:tanks]
+        short = short_pieces(task, switches, bounds, terms.wear)
+        money = max(float(np.abs(costs).max(initial=0)), 1e-3 * task.forbidden_per_hour, 1e-9)
+        drags = self._drags(switches, radius_h, terms)
+        programme.begin(
+            costs + short.costs(switches.count) + drags, bounds, terms.penalty_weight, money
         )
-        _, firsts, slacks = np.unique(rows.groups, return_index=True, return_inverse=True)
-        count, limits = switches.count, len(rows.misses)
-        matrix = np.zeros((limits + len(order), count + len(firsts)))
-        matrix[:limits, :count], matrix[limits:, :count] = rows.slopes, order
-        matrix[np.arange(limits), count + slacks] = 1
-        final = sensitivity.slopes[-1]
-        slack_costs = penalty_weight * rows.weights[firsts]
-        costs = np.concatenate(
-            [final[tanks] - task.requirements.ending.salvage_per_m3 @ final[:tanks], slack_costs]
-        )
-        worst = np.zeros(len(firsts))
-        np.maximum.at(worst, slacks, rows.misses)
-        timed = len(switches.times_s) if whole_minutes else 0
-        values, duals = self._solve(
-            costs,
-            np.concatenate([low, np.zeros(len(firsts))]),
-            np.concatenate([high, np.full(len(firsts), np.inf)]),
-            matrix,
-            np.concatenate([rows.misses, order_misses]),
-            timed,
-            count * bool(overshoot),
-        )
+        path, ending = PathLimits(task, sensitivity, replay), final_rows(task, sensitivity, replay)
+        # A move's size is the move and twice what it falls below 0.
+        dragged = np.flatnonzero(drags * bounds[0])
+        pairs = np.column_stack([dragged, programme.columns(2 * drags[dragged])])
+        programme.rows(pairs, np.ones(pairs.shape), np.zeros(len(pairs)))
+        if terms.overshoot:
+            for misses in (path.misses, ending.misses):
+                misses[misses > 0] *= terms.overshoot
+        self._keep_order(switches, sensitivity.segments, short, terms.staggered)
+        programme.limits(ending)
+        programme.watch(path)
         prices = np.zeros((len(sensitivity.slopes), tanks))
-        if values is None:
-            return Step(np.zeros(count), 0.0, 0.0, 0.0, prices)
-        np.add.at(prices, rows.events, duals[:limits, None] * rows.by_tank)
-        moves, left = values[:count], (costs - duals @ matrix)[:count]
-        held_back = np.abs(moves) > 0.999 * np.where(moves > 0, high, -low)
-        withheld = float(np.abs(left * moves) @ held_back)
-        penalty = float(rows.weights[firsts] @ values[count:])
-        return Step(moves, float(slack_costs @ worst - costs @ values), penalty, withheld, prices)
+        moves = settled(programme, short)
+        if moves is not None:
+            rows, duals, reduced = programme.outcome()
+            np.add.at(prices, rows.events, duals[:, None] * rows.by_tank)
+            held_back = np.abs(moves) > 0.999 * np.where(moves > 0, bounds[1], -bounds[0])
+            withheld = float(np.abs(reduced * moves) @ held_back)
+            if terms.whole_minutes:
+                withheld = 0.0
+                moves, rows = self._on_minutes(moves, timed, rows), programme.outcome()[0]
+        if moves is None:
+            return Step(np.zeros(switches.count), 0.0, 0.0, 0.0, prices)
+        before, after = (_penalty(rows, rows.misses - rows.slopes @ m) for m in (0 * moves, moves))
+        gain = terms.penalty_weight * (before - after) - costs @ moves - short.wear_added(moves)
+        return Step(moves, float(gain), after, withheld, prices)
+
+    def _on_minutes(self, moves: Floats | None, timed: int, rows: LimitRows) -> Floats | None:
+        """Round one switch at a time, the weightiest first, so that the rest can make up for it."""
+        programme, sizes = self.programme, (rows.weights @ np.abs(rows.slopes))[:timed] + 1e-9
+        while moves is not None:
+            minutes = 60 * moves[:timed]
+            if not (broken := np.abs(minutes - minutes.round()) > 1e-3).any():
+                break
+            switch, costs = int(np.argmax(sizes * broken)), {}
+            for move_h in (np.floor(minutes[switch]) / 60, np.ceil(minutes[switch]) / 60):
+                programme.bound(switch, move_h, move_h)
+                costs[move_h] = programme.cost()
+            programme.bound(switch, *[min(costs, key=costs.__getitem__)] * 2)
+            moves = programme.moves()
+        return moves
+
+    def _drags(self, switches: Switches, radius_h: Floats, terms: Terms) -> Floats:
+        """What an hour's move must save. Moves that gain next to nothing only add to the error."""
+        drags = np.zeros(switches.count)
+        if terms.overshoot:
+            drags[:] = MENDING_DRAG * self.task.forbidden_per_hour
+        elif terms.wear is not None:
+            timed = len(switches.pumps)
+            drags[:timed] = DRAG * radius_h[:timed] * self.task.running_costs[switches.pumps]
+        return drags
 
     def _bounds(self, switches: Switches, segments: Segments, radius_h: Floats) -> Floats:
         """A switch stops at the next change of its price, and at the edge of an outage."""
@@ -115,58 +145,37 @@ class Subproblem:
         least = np.array([task.rules[pump].min_speed for pump in owners.tolist()]) - speeds
         low = np.concatenate([(earliest_s - switches.times_s) / HOUR_S, least])
         high = np.concatenate([(latest_s - switches.times_s) / HOUR_S, 1 - speeds])
+        low[switches.pinned] = high[switches.pinned] = 0
+        high[switches.openings] = low[switches.openings + 1] = 0
         return np.array([np.clip(low, bounds[0], 0), np.clip(high, 0, bounds[1])])
 
-    def _order_rows(
-        self, switches: Switches, segments: Segments, widths: Floats, staggered: bool
-    ) -> tuple[Floats, Floats]:
+    def _keep_order(
+        self, switches: Switches, segments: Segments, short: ShortPieces, staggered: bool
+    ) -> None:
         """Pump rules hold, and coupled pumps switch in the order that the slopes assume."""
-        gaps = list(switches.gaps(self.task.rules))
+        free = {(a, a + 1) for a in short.firsts.tolist()}
+        gaps = [gap for gap in switches.gaps(self.task.rules) if gap[:2] not in free]
         gaps += start_gap_rows(self.task, switches) if staggered else ()
-        latest: dict[int, int] = {}
-        pumps, coupled = switches.pumps.tolist(), self.coupled.tolist()
-        for switch in segments.switches[segments.switches >= 0].tolist():
-            pump = pumps[switch]
-            gaps += [(j, switch, 0) for other, j in latest.items() if coupled[pump][other]]
-            latest[pump] = switch
-        table = np.array(gaps, dtype=int).reshape(-1, 3)
-        times_s, widths = np.append(switches.times_s, 0), np.append(widths, 0)
+        order = segments.switches[segments.switches >= 0]
+        order = order[~np.isin(order, switches.pinned)]
+        # [place in the order, pump]: the place of its latest switch before then, or -1.
+        own = switches.pumps[order, None] == np.arange(len(self.coupled))
+        latest = np.maximum.accumulate(np.where(own, np.arange(len(order))[:, None], -1), axis=0)
+        places, pumps = np.nonzero(self.coupled[switches.pumps[order]] & (latest >= 0))
+        turns = np.column_stack([order[latest[places, pumps]], order[places], 0 * places])
+        table = np.vstack([np.array(gaps, dtype=int).reshape(-1, 3), turns])
+        times_s = np.append(switches.times_s, 0)
+        low, high = np.column_stack([self.programme.bounds, [0, 0]])
         earlier, later, least_s = table.T
         misses_h = np.minimum(least_s - times_s[later] + times_s[earlier], 0) / HOUR_S
-        kept = np.flatnonzero(misses_h + widths[earlier] + widths[later] > 0)
-        matrix = np.zeros((len(kept), switches.count + 1))
-        matrix[np.arange(len(kept)), later[kept]] += 1
-        matrix[np.arange(len(kept)), earlier[kept]] -= 1
-        return matrix[:, :-1], misses_h[kept]
+        kept = (misses_h + high[earlier] - low[later] > 0) & (earlier != later)
+        pairs = table[kept, :2]
+        self.programme.rows(pairs, (pairs >= 0) * np.array([-1.0, 1.0]), misses_h[kept])
 
-    def _solve(
-        self,
-        costs: Floats,
-        low: Floats,
-        high: Floats,
-        matrix: Floats,
-        least: Floats,
-        timed: int,
-        held: int,
-    ) -> tuple[Floats | None, Floats]:
-        """The first `timed` variables move by whole minutes, and the first `held` reluctantly."""
-        units = np.where(np.arange(len(costs)) < timed, 1 / 60, 1.0)
-        scale = max(float(np.abs(costs * units).max(initial=0)), 1e-12) / 1e3
-        matrix = matrix * units
-        rows, columns = np.nonzero(np.abs(matrix) > 1e-7)
-        programme = LinearProgramme()
-        programme.columns(costs * units / scale, low / units, high / units, units < 1)
-        programme.rows(least, np.inf)
-        programme.add(rows, columns, matrix[rows, columns])
-        if held:
-            # Each move's size is a column of its own, which costs more than any move could save.
-            drag = DRAG * self.task.forbidden_per_hour * units[:held] / scale
-            programme.columns(drag, np.zeros(held), np.full(held, np.inf))
-            programme.rows(np.zeros(2 * held), np.inf)
-            own, places = len(least) + np.arange(2 * held), np.tile(np.arange(held), 2)
-            programme.add(own, places, np.repeat([1.0, -1.0], held))
-            programme.add(own, len(costs) + places, np.ones(2 * held))
-        solution = programme.solve(self.seconds_left() if timed else np.inf, MAX_NODES)
-        if not solution:
-            return None, least
-        return solution.values[: len(costs)] * units, solution.duals[: len(least)] * scale
+
+def _penalty(rows: LimitRows, misses: Floats) -> float:
+    """Each group's worst miss, at its weight."""
+    groups = np.unique(rows.groups, return_inverse=True)[1]
+    worst = np.zeros(len(groups))
+    np.maximum.at(worst, groups, rows.weights * misses)
+    return float(worst.sum())

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from controller.planning.system.run_algebra import Runs, Schedule, pieces
 SPEED_PER_HOUR = 0.1  # a speed may move this far where a switch may move an hour
 
 
+class Opening(NamedTuple):
+    """A run or a rest of no length."""
+
+    pump: int
+    piece: Run
+    backward: bool  # whether it grows into the time before it
+
+
 @dataclass(frozen=True, eq=False)
 class Switches:
     """Each pump's runs and rests in turn are its pieces. A switch ends one and begins the next."""
@@ -26,11 +35,18 @@ class Switches:
     speeds: Floats  # [piece]
     first_pieces: np.ndarray  # [pump + 1]
     variable: np.ndarray  # the pieces whose speed may change
+    openings: np.ndarray  # the switches that begin an empty piece, which a step may widen
+    backward: np.ndarray  # [opening]: whether its beginning moves then, and not its end
 
     @property
     def count(self) -> int:
         """The variables: times first, then speeds."""
         return len(self.times_s) + len(self.variable)
+
+    @property
+    def pinned(self) -> np.ndarray:
+        """The switch of each opening that stays where it is."""
+        return self.openings + self.backward
 
     def of(self, pump: int) -> range:
         """The numbers of one pump's switches."""
@@ -82,9 +98,26 @@ def _padded(runs: Runs, rule: PumpRules, random: Random) -> list[Run]:
     return before + found + ([Run(rule.end_s, rule.end_s, 0.0)] if last else [])
 
 
-def switches_of(schedule: Schedule, rules: Sequence[PumpRules], random: Random) -> Switches:
+def _opened(found: list[Run], openings: Sequence[Run]) -> list[Run]:
+    """The pieces, split by an empty one at each opening."""
+    for opening in openings:
+        k = next(k for k, piece in enumerate(found) if piece.off_s > opening.on_s)
+        halves = found[k]._replace(off_s=opening.on_s), found[k]._replace(on_s=opening.on_s)
+        found[k : k + 1] = halves[0], opening, halves[1]
+    return found
+
+
+def switches_of(
+    schedule: Schedule,
+    rules: Sequence[PumpRules],
+    random: Random,
+    openings: Sequence[Opening] = (),
+) -> Switches:
     """A schedule's switches and variable speeds."""
-    padded = [_padded(runs, rule, random) for runs, rule in zip(schedule, rules, strict=True)]
+    padded = [
+        _opened(_padded(runs, rule, random), [each.piece for each in openings if each.pump == pump])
+        for pump, (runs, rule) in enumerate(zip(schedule, rules, strict=True))
+    ]
     flat = [(pump, piece) for pump, own in enumerate(padded) for piece in own]
     first_pieces = np.cumsum([0, *map(len, padded)])
     begun = np.delete(np.arange(len(flat)), first_pieces[:-1])
@@ -100,4 +133,6 @@ def switches_of(schedule: Schedule, rules: Sequence[PumpRules], random: Random) 
         speeds=np.array([piece.speed for _, piece in flat], dtype=float),
         first_pieces=first_pieces,
         variable=np.array(variable, dtype=int),
+        openings=np.array([flat.index(each[:2]) - each.pump - 1 for each in openings], dtype=int),
+        backward=np.array([each.backward for each in openings], dtype=bool),
     )

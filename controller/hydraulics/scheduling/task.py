@@ -49,6 +49,7 @@ class VolumeConstraints(NamedTuple):
     final_per_m3: Floats  # the penalty for ending lower
     ending_slack_m3: Floats  # how far that is below the stated target
     floors_m3: Floats  # where stations must stop drawing, if that is above the model's lowest level
+    brims: Limits  # no step aims past these, though being there breaks no limit
 
 
 class Score(NamedTuple):
@@ -74,6 +75,7 @@ class HydraulicTask:
     output_limits: Limits
     combinations: list[tuple[np.ndarray, StationModel]]  # the pumps of each restricted station
     forbidden_per_hour: float
+    idle_per_hour: Floats  # [pump]: the penalty for being on without its least flow
     totals: list[Total]
     falls: list[Fall]
     may_fill: np.ndarray  # [tank]
@@ -81,6 +83,7 @@ class HydraulicTask:
     needs: Needs
     no_flow_m3h: Floats  # [pump]: less than this is no flow. It is 0 where that does no harm
     least_m3h: Floats  # [pump]: the same, or its least flow if that is more
+    running_costs: Floats  # [scheduled pump]: of an hour, at the mean price
     start_costs: Floats  # [scheduled pump]: what a start must save
 
     @property
@@ -131,7 +134,7 @@ class HydraulicTask:
         """An hour's penalty for running like this; it makes a shorter miss a smaller one."""
         limits = self.output_limits
         rates = np.maximum(limits.misses(outputs, periods), 0) @ limits.weights
-        rates += self.forbidden_per_hour * self.idle(outputs).sum(axis=1)
+        rates += self.idle(outputs) @ self.idle_per_hour
         for pumps, model in self.combinations:
             allowed = model.match(outputs[:, self.columns.speed][:, pumps].T > 0)[0]
             rates += self.forbidden_per_hour * ~allowed

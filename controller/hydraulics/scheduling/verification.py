@@ -56,9 +56,16 @@ class Verifier:
     def _in_horizon(self, schedule: Schedule) -> Schedule:
         return tuple(tuple(within(runs, 0, self.edges_s[-1])) for runs in schedule)
 
-    def replay(self, schedule: Schedule) -> Replay:
-        """The horizon of a schedule as EPANET plays it."""
-        return self.simulator.replay(self._in_horizon(schedule))
+    def replay(self, schedule: Schedule, search_step_s: int) -> Replay:
+        """The horizon of a schedule as EPANET plays it.
+
+        The daemon never obeys a plan past its expiry, so the search's step will do from then on.
+        """
+        stated = self.task.requirements
+        until_s = (
+            max(stated.site.control.plan_expiry_s, HOUR_S) if stated.situation.rolling else np.inf
+        )
+        return self.simulator.replay(self._in_horizon(schedule), later=(until_s, search_step_s))
 
     def empty_s(self, replay: Replay) -> Floats:
         """For how long each tank is empty. One that is filled as soon as it gets there is not."""

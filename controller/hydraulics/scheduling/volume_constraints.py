@@ -21,6 +21,7 @@ ENDING_ROOM = 0.03  # of its range: a full or a rolling ending gives up this muc
 LIMIT_OVER_MARGIN, LIMIT_OVER_ENDING = 10, 2  # the second, in a plan with no margins
 SUPPLY_OVER_RESERVE = 3
 FLOOR_OVER_SUPPLY = 3  # and once more for each level of zones that the tank feeds
+OVERFILL = 0.005  # of its range: how far a step aims past a top that shuts. Progress, against error
 SMALL_TANK_POWER = 0.2  # where a miss cannot be avoided, it falls on the larger tank
 
 
@@ -70,7 +71,16 @@ def volume_constraints(
         (identity[guarded], (stated.floors_m3 + 0 * low_m3)[:, guarded], floor_weights[guarded])
     )
     floors_m3 = np.where(guarded, stated.floors_m3, -np.inf)
-    return VolumeConstraints(Limits.stacked(limits), final_m3, weights, slack_m3, floors_m3)
+    # No slope warns that a tank will be full. If it is its zone's only one, its pumps then idle.
+    zones, pumped = (
+        zone_numbers(site),
+        {s.destination for s in site.stations.values() if s.kind == "pump"},
+    )
+    alone = (np.bincount(zones)[zones] == 1) & [name in pumped for name in site.reservoirs]
+    brims_m3 = np.where(alone, inner_high_m3, inner_high_m3 + allowances_m3 + OVERFILL * ranges_m3)
+    fills = np.logical_not(bounded)
+    brims = Limits(-identity[fills], -(brims_m3 + 0 * low_m3)[:, fills], weights[fills])
+    return VolumeConstraints(Limits.stacked(limits), final_m3, weights, slack_m3, floors_m3, brims)
 
 
 def _looser(values: Floats) -> Floats:
