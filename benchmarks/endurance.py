@@ -30,6 +30,8 @@ START_S = 1768471200.0
 
 
 class Sample(NamedTuple):
+    """What the daemon holds at one moment."""
+
     daemon_mb: float
     planner_mb: float
     tasks: int
@@ -44,15 +46,18 @@ class SharedClock(PacedClock):
         self._shared = multiprocessing.Array("d", [0.0, 0.0, self._origin_s])
 
     def allow(self, seconds: float) -> None:
+        """Let more time pass, in the plant's process too."""
         super().allow(seconds)
         self._shared[:] = [self._from_s, self._until_s, self._origin_s]
 
     def elapsed_s(self) -> float:
+        """The time as the daemon's process last allowed it."""
         self._from_s, self._until_s, self._origin_s = self._shared[:]
         return super().elapsed_s()
 
 
 def sample(plant_pid: int | None) -> Sample:
+    """Measure this process and its planner, leaving the plant out."""
     process = psutil.Process()
     planner_bytes = sum(p.memory_info().rss for p in process.children() if p.pid != plant_pid)
     tasks = len(asyncio.all_tasks())
@@ -97,6 +102,7 @@ async def run_daemon(
 
 
 def main() -> int:
+    """Run for so many days, and return the exit status."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
     configure_logs("text", "error")

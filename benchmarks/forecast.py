@@ -24,6 +24,7 @@ ITALY = Holidays(country="IT")
 
 
 def read_district(path: Path, number: int) -> Series:
+    """One district's hourly inflow, in L/s."""
     return read_history(path, ReadOptions(f"DMA {number}", ZONE.key)).series
 
 
@@ -46,6 +47,7 @@ def mean_errors(
 
 
 def cpu_ms(work: Callable[[], object]) -> float:
+    """The processor time of a piece of work, over nine tries."""
     times_s = []
     for _ in range(9):
         start_s = time.process_time()
@@ -55,6 +57,7 @@ def cpu_ms(work: Callable[[], object]) -> float:
 
 
 def main(folder: Path) -> None:
+    """Print the forecast's errors beside those of last week's values."""
     path = folder / "demand" / "bwdf_inflow.csv"
     districts = [read_district(path, number) for number in range(1, 11)]
     cases = {

@@ -38,6 +38,7 @@ def model_after(histories: list[Series], end_s: float) -> DemandModel:
 
 
 def margins_and_alarms(districts: list[Series]) -> None:
+    """Print how often the margin covers the error, and the burst alarms."""
     edges_s, demand = districts[0].edges_s, np.array([d.values for d in districts])
     hours = range(demand.shape[1] - 24 * DAYS, demand.shape[1] - MARGIN_HOURS)
     model, alarms, covered = model_after(districts, edges_s[hours[0]]), set(), []
@@ -52,6 +53,7 @@ def margins_and_alarms(districts: list[Series]) -> None:
 
 
 def speed(districts: list[Series]) -> None:
+    """Print the time that one forecast of a large site takes."""
     now_s = districts[0].edges_s[-13]
     model, times_s = model_after(districts * 20, now_s), now_s + 900.0 * np.arange(97)
     model.observe(now_s - 300, now_s, np.ones(200))
@@ -59,6 +61,7 @@ def speed(districts: list[Series]) -> None:
 
 
 def price_errors(folder: Path) -> None:
+    """Print the error of the estimate of tomorrow's prices."""
     zone = ZoneInfo("Europe/Berlin")
     path = folder / "prices" / "smard_2024_hourly.csv"
     prices = read_prices(path, ReadOptions("Deutschland", zone.key)).series

@@ -107,6 +107,7 @@ def forecast(path: Path, layout: Layout) -> str:
 
 
 def main() -> None:
+    """Write a large file in each layout, and print what reading it takes."""
     print(f"{'Layout':<20} {'lines':>10} {'CPU s':>6} {'peak MB':>8} {'worst error':>12}")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or LAYOUTS:

@@ -44,7 +44,7 @@ def large_site_text(ports: list[int]) -> str:
     )
     text = f"""format = 1\nname = "Large"\ntimezone = "UTC"\n[horizon]\nstep_minutes = 15
 [planner]
-method = "po"  # the slow one, so that a plan is nearly always being solved
+method = "po-1989"  # the slow one, so that a plan is nearly always being solved
 [control]\nmode = "control"\npoll_seconds = {POLL_S}\nreplan_minutes = 0.02
 [http]\nlisten = "127.0.0.1:{ports[PLCS]}"\n[tariffs.default]\nbands = [{bands}]\n[sources.S]\n"""
     for plc in range(PLCS):
@@ -72,6 +72,7 @@ method = "po"  # the slow one, so that a plan is nearly always being solved
 
 
 def note_beat(beats_s: dict[str, list[float]], tag: Signal, _: float) -> None:
+    """Note when each heartbeat reaches its PLC."""
     if tag.kind == "heartbeat":
         beats_s[tag.element].append(time.monotonic())
 
@@ -91,6 +92,7 @@ async def change_over(plant: Plant, daemon: DaemonProcess, restart: bool) -> tup
 
 
 async def measure(seconds: float) -> bool:
+    """Poll the large site for so long, print the gaps, and say whether all was well."""
     text, clock = large_site_text(free_ports(PLCS + 1)), Clock()
     site = parse_site(text)
     plant = Plant(site, clock.now_s(), demand_noise=0.05, sensor_noise=0.0005)

@@ -164,4 +164,4 @@ def _plan(status: Status) -> Iterator[Metric]:
     yield _family("plan_gap_ratio", "The most it can be above the optimum.", plan.gap)
     yield _family("plan_feasible", "1 if it keeps every limit.", plan.feasible)
     yield _family("plan_solve_seconds", "How long it took to make.", status.plan.solve_s)
-    yield _family("plan_method", "1 for the method that finished it.", {plan.method: 1}, "method")
+    yield _family("plan_method", "1 for the method that produced it.", {plan.method: 1}, "method")
