@@ -21,6 +21,9 @@ def saved(folder, name, zone="UTC", comment=b""):
     [
         ("水库", "gbk", "Asia/Shanghai"),
         ("泵1", "gbk", "Asia/Shanghai"),
+        ("供水系统", "gbk", "Asia/Shanghai"),  # half of it is UTF-8 by chance
+        ("る配水", "cp932", "Asia/Tokyo"),
+        ("2 и 3", "cp1251", "Europe/Moscow"),
         ("北區水廠", "cp950", "Asia/Taipei"),
         ("配水池の表", "cp932", "Asia/Tokyo"),  # its last byte is a backslash
         ("배수지", "cp949", "Asia/Seoul"),
@@ -50,6 +53,7 @@ def test_bytes_in_a_comment_change_nothing(tmp_path, comment):
     ("name", "cause"),
     [
         ("北区水厂".encode("gbk"), "is not UTF-8, and its encoding is unclear"),
+        ("戒讽咎辅".encode("gbk") * 3, "is not UTF-8, and its encoding is unclear"),  # or Korean
         ("泵1".encode("gbk"), "is not UTF-8, and its encoding is unclear"),
         ("Łódź".encode("cp1250"), "is not UTF-8, and its encoding is unclear"),
         ("Süd".encode() + b"\xa0", "has a byte that is not UTF-8"),
@@ -59,6 +63,11 @@ def test_bytes_in_a_comment_change_nothing(tmp_path, comment):
 def test_doubtful_text_is_refused_at_its_line(tmp_path, name, cause):
     with pytest.raises(InputError, match=f"site.toml: line 3: {cause}"):
         load_site(saved(tmp_path, name))
+
+
+def test_damaged_utf8_is_not_taken_for_the_countrys_own_code_page(tmp_path):
+    with pytest.raises(InputError, match="has a byte that is not UTF-8"):
+        load_site(saved(tmp_path, "北区".encode() + b"\xa0A", "Asia/Shanghai"))
 
 
 def test_check_shows_how_it_was_read(tmp_path, capsys):

@@ -19,8 +19,8 @@ OTHER_PAGES = {
     "cp1256": "AE BH DZ EG IQ IR JO KW LB LY MA OM PS QA SA SY TN YE", "cp874": "TH",
     "cp932": "JP", "gb18030": "CN SG", "cp949": "KR", "cp950": "HK MO TW",
 }  # fmt: skip
-# By how much one alphabet must fit better than the next, on a scale of 0 to 1. Less reads shorter
-# texts, and misreads some.
+# By how much a text must be more like a language in one code page than in the next, on a scale of
+# 0 to 1. Less reads shorter texts, and misreads some.
 CLEAR_LEAD = 0.1
 
 _COMMENT_OR_QUOTED = re.compile(
@@ -54,10 +54,11 @@ def decode_site(data: bytes, path: Path) -> SiteText:
 
     place = f"line {len(data[: first.end()].splitlines())}"
     sample, zone = b"\n".join(match[0] for match in quoted), _TIMEZONE.search(data)
-    if utf8_evidence(sample).is_damaged_utf8:
+    country = country_of(zone[1].decode()) if zone else ""
+    if _is_damaged_utf8(sample, country):
         cause = "has a byte that is not UTF-8, as the rest of the file is; retype the line"
         raise InputError(path, Mistake(place, cause))
-    page = _code_page(sample, country_of(zone[1].decode()) if zone else "")
+    page = _code_page(sample, country)
     if page is None:
         cause = "is not UTF-8, and its encoding is unclear; save the file as UTF-8"
         raise InputError(path, Mistake(place, cause))
@@ -66,16 +67,28 @@ def decode_site(data: bytes, path: Path) -> SiteText:
     return SiteText(text, f"{note}; save the file as UTF-8 to leave no doubt")
 
 
+def _is_damaged_utf8(sample: bytes, country: str) -> bool:
+    """East Asian code pages often look like UTF-8 by chance, but seldom like their own script."""
+    evidence = utf8_evidence(sample)
+    if any(len(_read(sample, page)) < len(sample) for page in _own(OTHER_PAGES, sample, country)):
+        return len(re.findall("[\u3000-\ud7a3]", sample.decode(errors="ignore"))) >= evidence.strays
+    return evidence.is_damaged_utf8
+
+
+def _own(pages: dict[str, str], sample: bytes, country: str) -> list[str]:
+    return [p for p, where in pages.items() if country in where.split() and _read(sample, p)]
+
+
 def _code_page(sample: bytes, country: str) -> str | None:
     """The site's own country's, or a Western one, or the only other alphabet that fits."""
-    latin, other = (
-        [page for page, where in pages.items() if country in where.split() and _read(sample, page)]
-        for pages in (LATIN_PAGES, OTHER_PAGES)
-    )
     # Windows leaves five bytes unused, which DOS gives to letters.
     page = "cp1252" if _read(sample, "cp1252") else "cp850"
-    western = [page] if _WESTERN.sub("", _read(sample, page)).isascii() else []
-    return next(iter(latin + western + other), None) or _clear_alphabet(sample)
+    text, other = _read(sample, page), _own(OTHER_PAGES, sample, country)
+    western = [page] if _WESTERN.sub("", text).isascii() else []
+    # Accents among plain letters are no other alphabet, wherever the site is.
+    accented = page == "cp1252" and re.search(f"[a-z]{_LETTER}|{_LETTER}[a-z]", text)
+    rest = western + other if accented else other + western
+    return next(iter(_own(LATIN_PAGES, sample, country) + rest), None) or _clear_alphabet(sample)
 
 
 def _clear_alphabet(sample: bytes) -> str | None:
@@ -84,8 +97,8 @@ def _clear_alphabet(sample: bytes) -> str | None:
     if not re.search(rb"[\x80-\xff]{4}", sample):
         return None
     matches = from_bytes(sample, cp_isolation=OTHER_ALPHABETS)
-    fits = [(match.coherence - match.chaos, match.encoding) for match in matches]
-    (best, page), (second, _), *_ = sorted([*fits, (-1.0, ""), (-1.0, "")], reverse=True)
+    fits = [(match.coherence, match.encoding) for match in matches]
+    (best, page), (second, _), *_ = sorted([*fits, (0.0, ""), (0.0, "")], reverse=True)
     return page if best - second >= CLEAR_LEAD else None
 
 
