@@ -34,6 +34,8 @@ MOST_WITHOUT_PO_PERCENT = 20.0
 
 
 class Measured(NamedTuple):
+    """A backtest's figures, and what it took to run."""
+
     document: dict[str, Any]
     cpu_s: float
     resident_mb: float  # the most during the run, which leaves out reading the files
@@ -62,6 +64,7 @@ def scenario_of(folder: Path, start: date, days: int, districts: list[int]) -> S
 
 
 def measure(scenario: Scenario, report: Path | None) -> Measured:
+    """Run the whole backtest, and write its report if asked."""
     process, resident = psutil.Process(), [0]
 
     def note_memory(_name: str, _share: float) -> None:
@@ -97,6 +100,7 @@ def print_loads(scenario: Scenario) -> None:
 
 
 def main() -> None:
+    """Print the figures, and exit with 1 if a goal is missed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--days", type=int, default=90)

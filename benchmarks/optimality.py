@@ -1,6 +1,6 @@
 """How near the planner comes to Clarabel's optimum, and what a warm start saves.
 
-python -m benchmarks.optimality [--networks 200]
+python -m benchmarks.optimality [--networks 200] [--seed 0]
 """
 
 import argparse
@@ -61,14 +61,15 @@ def _table(title: str, rows: list[dict[str, float]]) -> dict[str, np.ndarray]:
 
 
 def main() -> None:
+    """Print the tables, and exit with 1 if a goal is missed."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=200)
-    count = parser.parse_args().networks
-    rows = [
-        percents_above_optimum(sampled_site(s), ("auto", "po", "po-1989")) for s in range(count)
-    ]
+    parser.add_argument("--seed", type=int, default=0, help="of the first network")
+    options = parser.parse_args()
+    count, seeds = options.networks, range(options.seed, options.seed + options.networks)
+    rows = [percents_above_optimum(sampled_site(s), ("auto", "po", "po-1989")) for s in seeds]
     plain = _table(f"{count} random networks", rows)
-    seeds = range(max(count // 5, 1))
+    seeds = seeds[: max(count // 5, 1)]
     rows = [percents_above_optimum(with_meter(sampled_site(s), s), ("auto",)) for s in seeds]
     metered = _table(f"{len(seeds)} with a peak charge and a power cap", rows)
     sweeps = warm_and_cold_sweeps(load_site(example_path("ein-ziv.toml")), range(24))

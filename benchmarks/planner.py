@@ -1,6 +1,6 @@
 """Each method, cold and warm, beside bare PIQP: gap, processor time and peak memory.
 
-    python -m benchmarks.planner [--sizes 7x24 30x96 200x96] [--seconds 20]
+    python -m benchmarks.planner [--sizes 7x24 30x96 200x96] [--seconds 20] [--seed 0]
 
 A warm plan follows one made 15 minutes earlier, with new demands and disturbed levels. Bare PIQP
 is timed over its set-up and solve alone; a method is timed over the whole of `make_plan`.
@@ -32,6 +32,8 @@ ROWS = [(m, warm) for m in ("auto", "po", "po-1989") for warm in (False, True)]
 
 
 class Measured(NamedTuple):
+    """What one plan cost and proved, and what it took."""
+
     cost: float
     bound: float
     seconds: float
@@ -69,10 +71,9 @@ def bare_piqp(site: Site, situation: Situation) -> Callable[[], float]:
     return solve
 
 
-def replans(reservoirs: int, steps: int) -> list[tuple[Site, Situation]]:
-    """The first seeds whose disturbed re-plan is feasible; every second has parallel feeds."""
+def replans(reservoirs: int, steps: int, seed: int) -> list[tuple[Site, Situation]]:
+    """From this seed on, those whose disturbed re-plan is feasible; every second has loops."""
     found: list[tuple[Site, Situation]] = []
-    seed = 0
     while len(found) < NETWORKS:
         site = random_site(seed, reservoirs, 1440 // steps, parallel_share=0.2 * (len(found) % 2))
         previous = make_plan(site, disturbed(site, START_S, seed))
@@ -94,11 +95,15 @@ def _timed(job: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def measure(site: Site, situation: Situation, method: Any, seconds: float) -> Measured:
+    """Plan by one method, under a deadline in processor time."""
+
     def plan_once() -> Any:
         deadline = time.process_time() + seconds
         return make_plan(site, situation, method, lambda: deadline - time.process_time())
 
     plan, taken = _timed(plan_once)
+    if method == "po" and plan.method != "po":
+        raise RuntimeError(f"po did not finish {site.name} alone")
     return Measured(plan.cost, plan.lower_bound, taken, plan.sweeps)
 
 
@@ -123,27 +128,31 @@ def _milliseconds(seconds: Any) -> str:
 
 
 def main() -> None:
+    """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", nargs="+", default=["7x24", "30x96", "200x96"])
     parser.add_argument("--seconds", type=float, default=20, help="the deadline of each plan")
+    parser.add_argument("--seed", type=int, default=0, help="of the first network tried")
     options = parser.parse_args()
-    print("| Size | Method | Above optimum | Proven gap | Sweeps |", end=" ")
+    print("| Size | Method | Above optimum (most) | Proven gap | Sweeps |", end=" ")
     print("ms (most) | × PIQP (most) | Memory |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for size in options.sizes:
-        cases = replans(*map(int, size.split("x")))
+        reservoirs, steps = map(int, size.split("x"))
+        cases = replans(reservoirs, steps, options.seed)
         optima, bare_s = np.array([_timed(bare_piqp(*case)) for case in cases]).T
         bare_ms = 1000 * np.median(bare_s)
         memory = _in_fresh_process(*cases[0], "piqp")
         print(f"| {size} | bare PIQP | | | | {_milliseconds(bare_s)} | 1 | {memory:.0f} MB |")
         for method, warm in ROWS:
             chosen = [(site, s if warm else replace(s, previous=None)) for site, s in cases]
-            chosen = chosen if method == "auto" or bare_ms < 200 else chosen[:1]
+            chosen = chosen if method != "po-1989" or bare_ms < 200 else chosen[:1]
             found = Measured(*np.array([measure(*c, method, options.seconds) for c in chosen]).T)
             ratios = np.divide(found.seconds, bare_s[: len(chosen)])
+            above = np.abs(found.cost / optima[: len(chosen)] - 1)
             print(
                 f"| {size} | `{method}` {'warm' if warm else 'cold'} "
-                f"| {abs(np.median(found.cost / optima[: len(chosen)] - 1)):.4%} "
+                f"| {np.median(above):.4%} ({above.max():.4%}) "
                 f"| {np.median(1 - found.bound / found.cost):.4%} "
                 f"| {np.median(found.sweeps):.0f} | {_milliseconds(found.seconds)} "
                 f"| {np.median(ratios):.2f} ({ratios.max():.2f}) "
