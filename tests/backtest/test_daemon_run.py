@@ -76,6 +76,8 @@ def test_a_noisy_week_of_ein_ziv_keeps_its_limits_and_its_storage_and_saves_12_p
     consumed = record(week, baseline(week, "follow-demand"), lambda _: None)
     assert ours.account.violation_count == 0
     assert run.conduct.in_control_share > 0.999
+    methods = run.conduct.methods
+    assert methods["po"] >= 0.8 * (sum(methods.values()) - methods["kept"]) > 0
     # The first day leaves the starting volumes for the daily cycle. After it, storage that the
     # cycle does not need may wander with the noise, by no more than the margins.
     storage_m3 = [day.mean_storage_m3 for day in ours.days[1:]]

@@ -18,6 +18,7 @@ from controller.planning.flows.repair import repaired, restored
 LARGE = 500_000
 # More sweeps leave fewer plans to PIQP, and delay those that need it after all.
 SWEEPS_BEFORE_PIQP, MOST_SWEEPS = 60, 500
+COLD_PROOFS = 4  # a first plan is swept a little past its proof: time, against exact flows
 LEAST_MONEY = 1e-6
 AT_CAP = 0.999  # chords keep a load a little short of its cap
 CHORD_REACHES = (1 / 4, 1 / 16, 1 / 64, 1 / 256)  # each is a solve, on finer chords than the last
@@ -81,11 +82,10 @@ def solve_convex(
     best, shape = _Best(problem, effort), problem.demand_m3h.shape
     large, alone = np.prod(shape) * min(shape) > LARGE, effort.method != "auto"
     if alone or (not _coupling_binds(problem, flows_m3h) if effort.guide else large):
-        thorough = alone or large
-        _sweep(best, flows_m3h, MOST_SWEEPS if thorough else SWEEPS_BEFORE_PIQP, thorough)
+        _sweep(best, flows_m3h, thorough=alone or large)
     # Sweeps cannot price what ties stations together, so PIQP finishes where that binds.
     finished = best.proven or (alone and not problem.coupled)
-    if finished and effort.method == "po-1989":
+    if finished and best.flows and effort.method == "po-1989":
         best = _as_in_1989(best, flows_m3h)
         finished = not (best.flows and _coupling_binds(problem, best.flows.flows_m3h))
     if finished and best.flows:
@@ -100,7 +100,7 @@ def solve_convex(
 def progressive_fallback(problem: Problem, flows_m3h: Floats, effort: Effort) -> Solution | None:
     """Improve flows by `po`, whatever the method, for when PIQP has not proven them."""
     best = _Best(problem, effort)
-    _sweep(best, flows_m3h, MOST_SWEEPS, must_hold=True)
+    _sweep(best, flows_m3h, thorough=True)
     return best.solution()
 
 
@@ -110,31 +110,36 @@ def unpriced(problem: Problem, flows_m3h: Floats) -> Solution:
     return Solution(flows_m3h, np.zeros_like(problem.demand_m3h), side_values, "repair")
 
 
-def _sweep(best: _Best, flows_m3h: Floats, most: int, must_hold: bool) -> None:
-    """Sweeps of `po`. With `must_hold`, there are flows within the volume limits if any exist."""
+def _sweep(best: _Best, flows_m3h: Floats, thorough: bool) -> None:
+    """Sweeps of `po`. They are thorough where PIQP is slow, unwanted or out of order."""
     problem, effort = best.problem, best.effort
-    start = unpriced(problem, flows_m3h)
-    if not effort.guide:  # a cold plan takes many sweeps, so it has a feasible one first
-        best.offer(start._replace(flows_m3h=repaired(problem, flows_m3h)))
-    tolerance = effort.tolerance(problem, flows_m3h)
     # Where a meter or a rule binds, the sweeps end once they have solved the problem without it.
     plain = _Best(replace(problem, meters=(), rules=None), effort) if problem.coupled else best
-    for solution in retimed_solutions(
-        problem, start, effort.guide, tolerance, most, effort.seconds_left
-    ):
-        flows_m3h = without_circling(problem, repaired(problem, solution.flows_m3h))
-        for judge in {best, plain}:
-            judge.offer(solution._replace(flows_m3h=flows_m3h))
-        if best.proven or plain.proven:
+    start = unpriced(problem, flows_m3h)
+
+    def judge(solution: Solution) -> None:
+        mended_m3h = without_circling(problem, repaired(problem, solution.flows_m3h))
+        for each in {best, plain}:
+            each.offer(solution._replace(flows_m3h=mended_m3h))
+
+    def seconds_left() -> float:
+        return effort.seconds_left() if plain.flows or not thorough else np.inf
+
+    if thorough:  # a feasible plan first, so that the deadline can be kept
+        judge(start)
+    tolerance = effort.tolerance(problem, flows_m3h)
+    most, proofs = MOST_SWEEPS if thorough else SWEEPS_BEFORE_PIQP, 0
+    for solution in retimed_solutions(problem, start, effort.guide, tolerance, most, seconds_left):
+        judge(solution)
+        proofs += best.proven or plain.proven
+        if proofs >= (1 if effort.guide else COLD_PROOFS):
             return
-    if must_hold and not best.flows:
-        best.offer(start._replace(flows_m3h=restored(problem, repaired(problem, flows_m3h))))
 
 
 def _as_in_1989(by_po: _Best, flows_m3h: Floats) -> _Best:
     """The paper's flows, from the same start. It has no bound, so that of `po` stands in."""
     problem, best = by_po.problem, _Best(by_po.problem, by_po.effort)
-    flows_m3h = restored(problem, repaired(problem, flows_m3h))
+    flows_m3h = restored(problem, repaired(problem, flows_m3h), by_po.effort.seconds_left)
     if by_po.values and problem.keeps_volumes(flows_m3h):
         flows_m3h, sweeps = swept_1989(problem, flows_m3h, by_po.effort.seconds_left)
         method = "po-1989" if sweeps else "repair"

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from controller.model.series import Floats
+from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.problem import Problem
 from controller.planning.flows.progressive.cycles import relieve
 from controller.planning.flows.progressive.routes import Routes, disjoint_batches
@@ -52,13 +53,15 @@ def repaired(problem: Problem, flows_m3h: Floats) -> Floats:
     return trajectory.flows_m3h
 
 
-def restored(problem: Problem, flows_m3h: Floats) -> Floats:
+def restored(
+    problem: Problem, flows_m3h: Floats, seconds_left: SecondsLeft = no_deadline
+) -> Floats:
     """Within the volume limits if any flows are: it borrows from any reservoir at any time."""
     trajectory = Trajectory(problem, flows_m3h)
     for _ in range(MOST_RELIEFS):
         if min(trajectory.above_m3.min(), trajectory.below_m3.min()) >= -SETTLED_M3:
             break
-        if relieve(trajectory, SETTLED_M3) <= SETTLED_M3:
+        if seconds_left() <= 0 or relieve(trajectory, SETTLED_M3) <= SETTLED_M3:
             break
     return trajectory.flows_m3h
 

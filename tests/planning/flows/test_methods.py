@@ -13,6 +13,7 @@ from controller.model.situation import expected_situation
 from controller.planning.flows import methods
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.formulation import build_problem
+from controller.planning.flows.progressive.retiming import Retiming
 from controller.planning.planner import make_plan
 from controller.planning.requirements.statement import requirements_of
 from tests.planning.sites import TANK, close, plan_of, situation_of, small_site
@@ -110,6 +111,24 @@ def test_a_large_cold_plan_is_feasible_whenever_its_time_runs_out(monkeypatch):
     assert all(plan.feasible and plan.cost <= plans[0].cost for plan in plans)
     assert (plans[0].method, plans[-1].method) == ("repair", "po") and plans[-1].gap < 5e-5
     assert 0 < plans[1].sweeps < plans[2].sweeps <= 9 < plans[-1].sweeps
+
+
+def test_with_no_time_sweeps_go_on_until_they_have_a_feasible_plan(monkeypatch):
+    onward = {"from": "A", "to": "B", "max_m3h": 300, "power_kw": {"b": 1}}
+    site = small_site(reservoirs={"B": TANK}, stations={"Q": onward})
+    monkeypatch.setattr(methods, "cheapest", None)
+    monkeypatch.setattr(methods, "repaired", lambda problem, flows_m3h: flows_m3h)
+    situation = situation_of(site, demand_m3h=[[0, 0, 0, 0], [0, 0, 0, 700]])
+    plan = make_plan(site, situation, "po", lambda: 0.0)
+    assert plan.feasible and plan.method == "po" and plan.sweeps > 0
+
+
+def test_sweeps_soon_give_up_on_limits_that_cannot_hold(monkeypatch):
+    onward = {"from": "A", "to": "B", "max_m3h": 300, "power_kw": {"b": 1}}
+    site = small_site(pump={"max_m3h": 150}, reservoirs={"B": TANK}, stations={"Q": onward})
+    sweep, swept = Retiming.sweep, []
+    monkeypatch.setattr(Retiming, "sweep", lambda self: swept.append(sweep(self)))
+    assert not plan_of(site, "po").feasible and 0 < len(swept) < 100
 
 
 @pytest.mark.parametrize(("seconds", "iterations"), [(5, [1]), (30, [1, 27]), (500, [1, 80])])
