@@ -33,6 +33,7 @@ from controller.planning.system.station_model import Bools, Ints
 
 MOST_PASSES = 16  # each is a linear programme, and lets switches pass each other once
 STAGGER_PASSES = 4  # later ones move switches past a step boundary to make up lost water
+PEAK_LEEWAY = 0.002  # of a pump: a peak that much higher, against gaps left to the guard
 INERTIA = 0.1  # of a start's price, for each hour that a switch moves: steadiness, against cost
 SETTLED_SHARE = 1e-4  # a pass that gains less of the money than this is the last
 
@@ -75,11 +76,14 @@ def retime(
 
 
 def staggered(task: RunTask, scored: ScoredSchedule, seconds_left: SecondsLeft) -> ScoredSchedule:
-    """With starts and stops spread out by their gaps, as far as the limits allow."""
+    """With starts and stops spread out by their gaps, as far as limits and peaks allow."""
     best, least_s, pulls = scored, crowding_s(task, scored.schedule), None
     if least_s < 0.5:
         return best
     schedule = scored.schedule
+    most_kw = np.maximum(scored.excesses, 0) + [
+        PEAK_LEEWAY * ceiling.scale if ceiling.peak else np.inf for ceiling in task.ceilings
+    ]
     queued = zip(_spans(task, schedule, queued_s(task, schedule)), schedule.spans, strict=True)
     schedule = replace(schedule, spans=tuple(a if len(a) == len(b) else b for a, b in queued))
     for _ in range(STAGGER_PASSES):
@@ -88,7 +92,8 @@ def staggered(task: RunTask, scored: ScoredSchedule, seconds_left: SecondsLeft) 
         scored = lawful(task, score_schedule(task, moved[0]))
         schedule, pulls = scored.schedule, moved[1] if scored.schedule is moved[0] else None
         lacking_s = crowding_s(task, schedule)
-        if scored.feasible >= best.feasible and lacking_s < least_s:
+        harmless = scored.feasible >= best.feasible and (scored.excesses <= most_kw).all()
+        if harmless and lacking_s < least_s:
             best, least_s = scored, lacking_s
         if least_s < 0.5:
             break

@@ -54,6 +54,7 @@ class ScoredSchedule:
     states: StationStates
     volumes_m3: Floats  # [R, time]
     unserved_m3: Floats  # [R, interval]
+    excesses: Floats  # [ceiling], the most that it is passed by
     money: float
     starts: float  # the price put on them
     penalties: Floats  # [R], the price put on its limits, margins and ending
@@ -123,8 +124,10 @@ def _scored(
 
     money = float(money_per_hour(task, states) @ hours)
     forbidden = task.forbidden_per_hour * float(states.forbidden.sum(axis=0) @ hours)
-    for ceiling in task.ceilings:
+    excesses = np.zeros(len(task.ceilings))
+    for number, ceiling in enumerate(task.ceilings):
         excess = states.load(ceiling) - ceiling.limit[states.steps]
+        excesses[number] = excess.max()
         if peak := ceiling.peak:
             money += peak.charge_at(peak.least_kw + excess.max()) - peak.charge_at(peak.least_kw)
         else:
@@ -145,18 +148,8 @@ def _scored(
     )
     score = money + starts + penalties.sum() + forbidden + passed
     feasible = within_limits and not forbidden
-    return ScoredSchedule(
-        schedule,
-        times_s,
-        states,
-        volumes_m3,
-        unserved_m3,
-        money,
-        starts,
-        penalties,
-        feasible,
-        score,
-    )
+    outcome = states, volumes_m3, unserved_m3, excesses
+    return ScoredSchedule(schedule, times_s, *outcome, money, starts, penalties, feasible, score)
 
 
 def not_below_empty(volumes_m3: Floats) -> Floats:

@@ -20,8 +20,6 @@ from controller.planning.runs.stability import replan
 from controller.planning.runs.task import RunTask
 from controller.planning.system.steps import step_means, steps_at
 
-LEAST_ROUNDS = 24  # of improvement in a first plan: time, against cost
-
 
 def schedule_runs(
     requirements: Requirements, flows: FlowResult, seconds_left: SecondsLeft
@@ -64,8 +62,7 @@ def _search(
     fits = previous and previous.runs and previous.stations == tuple(site.stations)
     if previous and fits and previous.times_s[0] <= situation.now_s < previous.times_s[-1]:
         return replan(search, previous, site.planner.keep_percent / 100)
-    rounds = max(LEAST_ROUNDS, len(task.banks)) * search.persistence
-    return search.improved(search.polished(search.first()), rounds, 2 * rounds), False
+    return search.in_full(), False
 
 
 def _runs(task: RunTask, scored: ScoredSchedule, pump: int) -> tuple[Run, ...]:

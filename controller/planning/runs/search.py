@@ -23,7 +23,10 @@ CLOSE_ENOUGH = 0.002
 NO_GAIN = 0.01  # of what is left to gain
 URGENT_ROUNDS = 8
 PATIENCE = 10  # rounds without gain
-PEAK_PERSISTENCE = 4  # times the rounds: a lower peak needs all its pumps to fit in one round
+LEAST_ROUNDS = 24  # in a first plan
+# A lower peak needs all its pumps to fit in one round. So a first plan with a peak charge is
+# searched up to this many more times, while it is this share of the money above the flows.
+PEAK_SEARCHES, PEAK_WASTE = 3, 0.03
 # One placing of every pump is finished even when time is just up: half a schedule is no use.
 GRACE_S = 1.0
 
@@ -39,10 +42,18 @@ class RunSearch:
         self.ideal = ideal_score(self.task) - unproven  # runs can beat flows that are not the best
         self.random = np.random.default_rng(int(self.task.times_s[0]) % 86400)
         self.charged = any(ceiling.peak for ceiling in self.task.ceilings)
-        self.persistence = PEAK_PERSISTENCE if self.charged else 1
         # Downstream first, so that a station is placed once what draws from its reservoir is.
         levels = self.task.levels_fed @ (self.task.incidence > 0)
         self.stations: list[int] = np.argsort(levels, kind="stable").tolist()
+
+    def in_full(self) -> ScoredSchedule:
+        """The whole search, for a plan that has no running schedule to start from."""
+        rounds = max(LEAST_ROUNDS, len(self.task.banks))
+        best = self.improved(self.polished(self.first()), rounds, 2 * rounds)
+        for _ in range(PEAK_SEARCHES * (self.charged and not self.urgent)):
+            if self.waste(best) > PEAK_WASTE * abs(best.money):
+                best = self.improved(best, rounds, rounds)
+        return best
 
     def first(self) -> ScoredSchedule:
         """Every pump placed afresh, after the continuous plan."""
@@ -98,7 +109,7 @@ class RunSearch:
                 break
             before, best = best.score, better(best, self.redo(best, *self._next_move(best)))
             stale = 0 if before - best.score > NO_GAIN * (before - self.ideal) else stale + 1
-            if stale >= self.persistence * (PATIENCE if best.feasible else 2 * PATIENCE):
+            if stale >= (PATIENCE if best.feasible else 2 * PATIENCE):
                 break
         return best
 
@@ -108,8 +119,12 @@ class RunSearch:
 
     def settled(self, scored: ScoredSchedule) -> bool:
         """Whether the search should end, because it is hurried or little is left to gain."""
-        waste = scored.score - scored.starts - self.ideal
-        return self.hurried(scored) or waste <= CLOSE_ENOUGH * max(abs(scored.money), self.ideal)
+        little = CLOSE_ENOUGH * max(abs(scored.money), self.ideal)
+        return self.hurried(scored) or self.waste(scored) <= little
+
+    def waste(self, scored: ScoredSchedule) -> float:
+        """The most that other runs with as many starts could gain."""
+        return scored.score - scored.starts - self.ideal
 
     def _next_move(self, best: ScoredSchedule) -> tuple[list[int], PlacementWeights]:
         random, incidence = self.random, self.task.incidence

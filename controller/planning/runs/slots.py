@@ -72,8 +72,7 @@ class SlotLoads:
         self.power_kw = slots.means(states.power_kw, scored.times_s)
         self.duties = slots.means(states.running.astype(float), scored.times_s)
         self.settled = np.ones(self.duties.shape, dtype=bool)
-        # By ceiling: how far the schedule that these loads began from is above it.
-        self.excesses = [(states.load(c) - c.limit[states.steps]).max() for c in self.task.ceilings]
+        self.excesses = scored.excesses
 
 
 def _slot_s(task: RunTask) -> float:

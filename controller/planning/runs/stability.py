@@ -85,8 +85,7 @@ def _placed_again(search: RunSearch, scored: ScoredSchedule) -> ScoredSchedule:
 
 
 def _placed_afresh(search: RunSearch, scored: ScoredSchedule, rounds: int) -> ScoredSchedule:
-    waste = scored.score - scored.starts - search.ideal
-    if scored.feasible and waste < FAR * abs(scored.money):
+    if scored.feasible and search.waste(scored) < FAR * abs(scored.money):
         return scored
     scored = better(scored, search.first())
     # A new peak is paid for all month, so it earns as many rounds as a broken limit.
@@ -94,9 +93,8 @@ def _placed_afresh(search: RunSearch, scored: ScoredSchedule, rounds: int) -> Sc
 
 
 def _raises_a_peak(task: RunTask, scored: ScoredSchedule) -> bool:
-    states = scored.states
-    peaks = (ceiling for ceiling in task.ceilings if ceiling.peak)
-    return any((states.load(c) - c.limit[states.steps]).max() > UNUSED * c.scale for c in peaks)
+    excesses = zip(task.ceilings, scored.excesses, strict=True)
+    return any(ceiling.peak and kw > UNUSED * ceiling.scale for ceiling, kw in excesses)
 
 
 def _lenient(task: RunTask) -> RunTask:

@@ -56,7 +56,9 @@ def queued_s(task: RunTask, schedule: RunSchedule) -> Floats:
                 for place, switch in enumerate(sorted(queue, key=lambda n: -losses[side, n])):
                     shift_s = gap_s * (place if side else -place - 1)
                     shifts_s[switch] = max(shifts_s[switch], shift_s, key=abs)
-    return times_s + shifts_s
+    # A queue would make the pumps under a cap or a peak overlap as they change over.
+    capped = [s for ceiling in task.ceilings if ceiling.over_per_hour for s in ceiling.stations]
+    return times_s + shifts_s * ~np.isin(line.stations[line.switches], capped)
 
 
 def _losses(task: RunTask, line: Timeline, times_s: Floats) -> Floats:

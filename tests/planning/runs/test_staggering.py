@@ -1,5 +1,6 @@
 import numpy as np
 
+from benchmarks.pump_runs_sites import random_site
 from controller.model.situation import PumpState, SwitchDelays
 from tests.planning.runs.sites import MIDNIGHT_S, checked_plan, hours_run, one_tank, pump
 
@@ -51,3 +52,10 @@ def test_the_pumps_that_lose_most_by_waiting_are_nearest_to_the_cheap_hour():
     cheap = {n: max(runs, key=lambda run: run.off_s - run.on_s) for n, runs in plan.runs.items()}
     away_s = {name: abs(run.on_s - MIDNIGHT_S - 7200) for name, run in cheap.items()}
     assert away_s["B"] < min(away_s["A"], away_s["C"])
+
+
+def test_the_gaps_never_raise_a_peak():
+    site = random_site(7, 3)  # its pumps change over under a peak charge
+    at_once = site.control.model_copy(update={"start_gap_seconds": 0})
+    plans = [checked_plan(s, hours=5) for s in (site, site.model_copy(update={"control": at_once}))]
+    assert plans[0].bill.peaks[0].peak_kw <= plans[1].bill.peaks[0].peak_kw + 0.1
