@@ -22,7 +22,7 @@ INTRODUCTION = f"""\
 One TOML file describes one water system. `pumpwright init` writes a commented one to start from,
 [`config/`](../config) has more, and `pumpwright check` explains every mistake at once.
 
-- Save it as UTF-8. Another encoding is inferred from its `timezone`, and refused if it is unclear.
+- Save it as UTF-8. Another encoding is inferred from its `timezone`, and `check` says how.
 - Unknown keys are errors. Paths are relative to the site file.
 - A **daily** value is one number, or a day's values by local clock time from 00:00, evenly spaced.
 - A **tag** is a node such as `"nsu=urn:plant;s=V1.Level"`, or a [table](#tags) with a unit or a

@@ -84,8 +84,11 @@ def without_stray_bytes(data: bytes) -> bytes:
     """UTF-8 with the odd byte from a Western editor, as UTF-8 throughout. All else is unchanged."""
     if data.isascii() or marked_encoding(data) not in (None, "utf-8") or b"\0" in data:
         return data
-    if not utf8_evidence(data).is_damaged_utf8:
-        return data
+    return mended_utf8(data) if utf8_evidence(data).is_damaged_utf8 else data
+
+
+def mended_utf8(data: bytes) -> bytes:
+    """Valid UTF-8, with each byte that fits no character taken for one of Western Windows."""
     strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
     return data.decode(errors="surrogateescape").translate(strays).encode()
 

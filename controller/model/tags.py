@@ -25,7 +25,7 @@ class Tag(Section):
     scale: Number = 1
     """The value in `unit` is the tag's number × scale + offset."""
     offset: Number = 0
-    """Added after the scaling, in `unit`."""
+    """Added after `scale`, in `unit`."""
     span: Positive | None = None
     """With `unit = "%"`: the metres, m³/h or kW at 100%."""
     update_seconds: Positive | None = None

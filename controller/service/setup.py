@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import structlog
 
 from controller.control.orders import can_be_commanded
 from controller.files.site.linked_data import load_histories
-from controller.files.site.load import load_site
+from controller.files.site.load import load_site, read_site_text
 from controller.files.site.operator_files import check_operator_files
 from controller.forecasting.demand import DemandHour, DemandModel
 from controller.model.errors import InputError, Mistake
@@ -48,6 +49,8 @@ class Setup:
 def load_setup(path: Path) -> Setup:
     """Read a site for the daemon, or raise an InputError that lists all that it lacks."""
     site = load_site(path)
+    if note := read_site_text(path).note:
+        structlog.get_logger().warning("the site file may be misread", problem=note)
     if mistakes := missing_for_run(site) + linked_mistakes(site):
         raise InputError(path, *mistakes)
     return Setup(site, load_histories(site), _fingerprint(site))

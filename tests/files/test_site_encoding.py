@@ -1,9 +1,11 @@
 import pytest
+from structlog.testing import capture_logs
 
 from controller.cli.check import command as check
 from controller.files.example_files import example_path
-from controller.files.site.load import load_site, read_site_text
-from controller.model.errors import InputError
+from controller.files.site.load import load_site, parse_site, read_site_text
+from controller.files.text import decode_text
+from controller.service.setup import load_setup
 
 BODY = example_path("one-tank.toml").read_text().encode("ascii", "ignore")
 BODY = BODY[BODY.index(b"\n[") :]
@@ -50,26 +52,26 @@ def test_bytes_in_a_comment_change_nothing(tmp_path, comment):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"),
-    [
-        ("北区水厂".encode("gbk"), "is not UTF-8, and its encoding is unclear"),
-        ("戒讽咎辅".encode("gbk") * 3, "is not UTF-8, and its encoding is unclear"),  # or Korean
-        ("泵1".encode("gbk"), "is not UTF-8, and its encoding is unclear"),
-        ("Łódź".encode("cp1250"), "is not UTF-8, and its encoding is unclear"),
-        ("Süd".encode() + b"\xa0", "has a byte that is not UTF-8"),
-        ("北区水厂".encode()[:-1], "has a byte that is not UTF-8"),
-    ],
+    "name",
+    ["北区水厂".encode("gbk"), "泵1".encode("gbk"), "Башня".encode("cp1251"), b"\xa3\xf3d\x9f"],
 )
-def test_doubtful_text_is_refused_at_its_line(tmp_path, name, cause):
-    with pytest.raises(InputError, match=f"site.toml: line 3: {cause}"):
-        load_site(saved(tmp_path, name))
+def test_unclear_text_opens_as_in_the_last_release_with_a_note(tmp_path, name):
+    path = saved(tmp_path, name)
+    assert load_site(path) == parse_site(decode_text(path.read_bytes(), path))
+    assert read_site_text(path).note.startswith("line 3 is not UTF-8, and its encoding is unclear")
 
 
-def test_damaged_utf8_is_not_taken_for_the_countrys_own_code_page(tmp_path):
-    with pytest.raises(InputError, match="has a byte that is not UTF-8"):
-        load_site(saved(tmp_path, "北区".encode() + b"\xa0A", "Asia/Shanghai"))
+@pytest.mark.parametrize(("name", "zone"), [("Süd", "UTC"), ("北区", "Asia/Shanghai")])
+def test_a_stray_byte_leaves_the_rest_as_utf8(tmp_path, name, zone):
+    path = saved(tmp_path, name.encode() + b"\xb0A", zone)
+    assert load_site(path).name == f"{name}°A"
+    assert read_site_text(path).note.startswith("line 3 has a byte that is not UTF-8")
 
 
-def test_check_shows_how_it_was_read(tmp_path, capsys):
-    check(saved(tmp_path, "水库".encode("gbk"), "Asia/Shanghai"))
-    assert 'It is read as gb18030, which gives "水库"' in capsys.readouterr().out
+def test_check_and_the_daemon_show_how_it_was_read(tmp_path, capsys):
+    check(path := saved(tmp_path, "水库".encode("gbk"), "Asia/Shanghai"))
+    words = """seems to be gb18030. It is read as 'name = "水库"'"""
+    assert words in capsys.readouterr().out
+    with capture_logs() as logs:
+        load_setup(path)
+    assert words in logs[0]["problem"]
