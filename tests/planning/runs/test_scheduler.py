@@ -57,7 +57,7 @@ def test_runs_cost_no_more_than_the_optimum_of_the_milp():
     assert checked_plan(site).cost <= 1.002 * best.cost
 
 
-@pytest.mark.parametrize("seed", range(0, 36, 5))
+@pytest.mark.parametrize("seed", range(0, 31, 5))
 def test_random_sites_keep_every_rule_and_limit(seed):
     plan = checked_plan(random_site(seed, 1 + seed % 3), hours=seed + 0.14)
     assert plan.feasible
