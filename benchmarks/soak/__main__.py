@@ -6,10 +6,11 @@ import math
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from benchmarks.soak.checker import KINDS, Finding
 from benchmarks.soak.faults import ALL_FAULTS, SPANS_S
-from benchmarks.soak.offline import Outcome, run_town
+from benchmarks.soak.offline import POLLS_S, Outcome, run_town
 from benchmarks.soak.online import run_installation
 from benchmarks.soak.safeguards import SAFEGUARDS, without
 
@@ -84,6 +85,9 @@ def main() -> int:
     parser.add_argument(
         "--faults", nargs="+", choices=ALL_FAULTS, default=ALL_FAULTS, metavar="KIND"
     )
+    parser.add_argument(
+        "--poll-seconds", nargs="+", type=float, default=POLLS_S, help="to draw from"
+    )
     parser.add_argument("--without", nargs="*", choices=SAFEGUARDS, default=list(SAFEGUARDS))
     parser.add_argument("--online", type=int, default=54, help="episodes over OPC UA")
     parser.add_argument("--jobs", type=int, default=None)
@@ -92,11 +96,11 @@ def main() -> int:
     with ProcessPoolExecutor(options.jobs) as pool:
         if towns:
             shares = [(options.episodes + number) // towns for number in range(towns)]
-            kinds = [tuple(options.faults)] * towns
+            run = partial(run_town, kinds=tuple(options.faults), polls_s=options.poll_seconds)
             seeds = range(first, first + towns)
-            runs = list(map(print_findings, pool.map(run_town, seeds, shares, kinds)))
-            failed |= report(f"{towns} towns with no fault", [run[0] for run in runs])
-            episodes = [outcome for run in runs for outcome in run[1:]]
+            runs = list(map(print_findings, pool.map(run, seeds, shares)))
+            failed |= report(f"{towns} towns with no fault", [each[0] for each in runs])
+            episodes = [outcome for each in runs for outcome in each[1:]]
             failed |= report(f"{len(episodes)} fault episodes", episodes)
         failures = pool.map(first_failure, options.without, [first] * len(options.without))
         for safeguard, failure in zip(options.without, failures, strict=True):

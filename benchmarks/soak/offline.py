@@ -2,6 +2,7 @@
 
 import copy
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -127,10 +128,10 @@ def _spoiled(plan: Plan, flow_m3h: float) -> Plan:
     return replace(plan, flows_m3h=flows_m3h, runs=dict.fromkeys(plan.runs, runs), feasible=True)
 
 
-def town_loop(seed: int, rng: random.Random) -> FaultyLoop:
+def town_loop(seed: int, rng: random.Random, polls_s: Sequence[float] = POLLS_S) -> FaultyLoop:
     """A town is drawn again until level control alone would keep it supplied."""
     while True:
-        site = draw_town(rng, SHAPES[seed % len(SHAPES)], rng.choice(POLLS_S))
+        site = draw_town(rng, SHAPES[seed % len(SHAPES)], rng.choice(polls_s))
         start_s, habits = YEAR_START_S + rng.randrange(int(365 * DAY_S)), draw_habits(site, rng)
         plant = Plant(site, start_s, seed=seed, demand_noise=0.1, sensor_noise=5e-4, events=habits)
         alone = copy.deepcopy(plant, {id(site): site})
@@ -140,14 +141,18 @@ def town_loop(seed: int, rng: random.Random) -> FaultyLoop:
 
 
 def run_town(
-    seed: int, episodes: int, kinds: tuple[str, ...] = ALL_FAULTS, spans_s: Spans = SPANS_S
+    seed: int,
+    episodes: int,
+    kinds: tuple[str, ...] = ALL_FAULTS,
+    spans_s: Spans = SPANS_S,
+    polls_s: Sequence[float] = POLLS_S,
 ) -> list[Outcome]:
     """The town's day with no fault, then each episode: a copy of that run, struck at some hour.
 
     The first fault's kind follows from the seed in turn, so that all are covered.
     """
     rng = random.Random(seed)
-    town, outcomes = town_loop(seed, rng), []
+    town, outcomes = town_loop(seed, rng, polls_s), []
     site = town.plant.site
     label = f"seed {seed}, {site.name.lower()} polled every {site.control.poll_seconds:g} s"
     for number, from_s in enumerate(
