@@ -130,3 +130,10 @@ def test_a_false_zero_is_ignored_however_long_a_stepped_level_has_stood():
     for poll, level_m in enumerate([1.4] * 2000 + [0.0, 1.4]):
         level.update(Reading(level_m), poll * POLL_S, Movement(POLL_S, 0, 0.05, 0.3, 0.7))
         assert level.volume_m3 == pytest.approx(140) and not level.doubted
+
+
+@pytest.mark.parametrize(("false_m3", "polls"), [(0, 1), (0, 12), (20, 2), (950, 1)])
+def test_a_false_first_reading_is_not_held_against_the_true_ones(false_m3, polls):
+    tank = Tank(lambda tank: false_m3 if tank.now_s <= polls * POLL_S else live(tank))
+    tank.run(0.1).run(1)
+    assert not tank.doubted_s and tank.worst_m3 < 5

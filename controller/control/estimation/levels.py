@@ -73,7 +73,7 @@ class LevelTracker:
         self._trembling = 0.0  # the share of recent polls at which the level changed direction
         self._doubt_m3 = math.inf
         self._dispute: Dispute | None = None
-        self._jump_polls = self._bad_polls = 0
+        self._jump_polls = self._bad_polls = self._believed_polls = 0
 
     @property
     def seen(self) -> bool:
@@ -180,7 +180,8 @@ class LevelTracker:
             self._jump_polls += 1
             if self._jump_polls <= SPIKE_POLLS:
                 return self._jumped(level_m)
-            if not plausible:
+            # A first reading may itself be false, as a gateway's zero is until its device answers.
+            if not plausible and self._believed_polls > SPIKE_POLLS:
                 self._dispute = Dispute(measured_m3, range_m3, self.blind_s, jump_m3=off_m3)
         self._jump_polls = 0
         if not self._dispute:
@@ -199,6 +200,7 @@ class LevelTracker:
 
     def _note(self, level_m: float, measured_m3: float, elapsed_s: float) -> None:
         self.cadence.note(level_m, elapsed_s)
+        self._believed_polls += measured_m3 > 0
         if not abs(measured_m3 - self._moved.reading_m3) <= self._band_m3:
             self._moved = _Since(measured_m3)
         if (rise_m3 := measured_m3 - self._changed.reading_m3) == 0:
