@@ -57,8 +57,9 @@ def after_a_trip(site: Site, model: Path, start_s: float, day: Plan) -> tuple[st
     running = timed_plan(site, situation)[0]
     hours = {name: sum(off - on for on, off, _ in running.runs[name]) for name in site.pumps}
     pump = max(site.pumps, key=lambda name: hours[name] * site.pumps[name].power_kw)
-    tripped = {"unavailable_pumps": frozenset({pump}), "pumps": states | {pump: PumpState()}}
-    plan, seconds = timed_plan(site, replace(situation, previous=running, urgent=True, **tripped))
+    situation = replace(situation, unavailable_pumps=frozenset({pump}), urgent=True)
+    situation = replace(situation, pumps=states | {pump: PumpState()}, previous=running)
+    plan, seconds = timed_plan(site, situation)
     runs = runs_in(plan_document(site, plan))
     ours, own = replay(model, {name: runs[name] for name in site.pumps}), replay(model, {})
     harm = [f"{pump} runs"] * bool(runs[pump])

@@ -54,6 +54,10 @@ class EpanetPhysics:
         self.pumps = {n: Pump(project, n, stated.get(n)) for n in (*names, *site.valves)}
         self.pressures = Pressures(project, self.limits)
         self.tanks = {name: en.getnodeindex(project, name) for name in site.reservoirs}
+        codes = (en.MINLEVEL, en.MAXLEVEL, en.ELEVATION, en.CANOVERFLOW)
+        self._shapes = {
+            i: [en.getnodevalue(project, i, c) for c in codes] for i in self.tanks.values()
+        }
         self.demands = Demands(project, site)
         self.has_own_controls = all(
             any(self.pumps[name].controlled for name in station.pumps)
@@ -183,21 +187,15 @@ class EpanetPhysics:
         project, units = self.project, self.units
         outcome.speeds = {name: self.pumps[name].speed for name in self._station_of}
         empty, spilled = False, 0.0
-        for name, index in self.tanks.items():
-            level_m = self._pressure_m(name)
-            empty |= level_m < en.getnodevalue(project, index, en.MINLEVEL) * units.m + BRIM_M
-            if level_m > en.getnodevalue(project, index, en.MAXLEVEL) * units.m - BRIM_M:
-                inflow = max(en.getnodevalue(project, index, en.DEMAND), 0)
-                spilled += inflow * en.getnodevalue(project, index, en.CANOVERFLOW)
+        for index, (low, high, ground, overflows) in self._shapes.items():
+            level_m = (en.getnodevalue(project, index, en.HEAD) - ground) * units.m
+            empty |= level_m < low * units.m + BRIM_M
+            if overflows and level_m > high * units.m - BRIM_M:
+                spilled += max(en.getnodevalue(project, index, en.DEMAND), 0)
         broken, unserved_m3h = self.pressures.now(empty)
         outcome.broken_limits = tuple(sorted({*outcome.broken_limits, *broken}))
         pumps = {n: (p.read(en.FLOW) * units.m3h, p.power_kw) for n, p in self.pumps.items()}
         return pumps, unserved_m3h, spilled * units.m3h
-
-    def _pressure_m(self, node: str) -> float:
-        index = en.getnodeindex(self.project, node)
-        head, ground = (en.getnodevalue(self.project, index, c) for c in (en.HEAD, en.ELEVATION))
-        return float((head - ground) * self.units.m)
 
     def _add(
         self,

@@ -15,7 +15,7 @@ from controller.hydraulics.epanet.simulator import CHECK_STEP_S, Rig, Simulator
 from controller.hydraulics.scheduling import initial_schedules
 from controller.hydraulics.scheduling.formulation import build_task
 from controller.hydraulics.scheduling.own_controls import yardstick
-from controller.hydraulics.scheduling.replanning import replan
+from controller.hydraulics.scheduling.replanning import coupled_before, replan
 from controller.hydraulics.scheduling.sequential_lp import Budget, SequentialLp
 from controller.hydraulics.scheduling.single_plan import (
     Progress,
@@ -94,7 +94,8 @@ def prepared_slp(
     simulator.first_link_states = link_states_now(situation, len(simulator.links))
     # Re-plans must not all try the same few moves.
     minute = round(situation.now_s / 60) if situation.rolling else 0
-    return SequentialLp(task, simulator, Random(f"{site.hydraulics.seed} {minute}"), budget)
+    random = Random(f"{site.hydraulics.seed} {minute}")
+    return SequentialLp(task, simulator, random, budget, coupled_before(situation, len(task.rules)))
 
 
 def _cold_starts(method: Method | None, slp: SequentialLp) -> list[Schedule]:

@@ -45,7 +45,7 @@ class Reader:
                 width += 1
         row = (ctypes.c_double * width)()
         self._calls = [partial(call, ctypes.byref(row, 8 * place)) for call, place in calls]
-        self._row, self._table, self._rows = np.frombuffer(row), np.empty((1, width)), 0
+        self._row, self._table, self._rows = np.ctypeslib.as_array(row), np.empty((1, width)), 0
 
     def take(self) -> None:
         """Add a row of the present values."""

@@ -32,6 +32,7 @@ class Habits:
     emptied: tuple[str, ...]
     lower_m3: dict[str, float]  # where each tank ends that a plan need not bring back
     lowered_m: dict[str, float]  # the pressure of each consumer that has less than the usual
+    waived: tuple[str, ...]  # those whose pressure came only of pumping against full tanks
     undelivered_m3: float | None
     unbalanced_s: float  # for how long EPANET did not converge
     parting_m: dict[str, float]  # by tank: how far its level is from the model's as given
@@ -87,9 +88,11 @@ def habits_of(stage: Stage, layout: Layout, given: AsGiven, service_m: float | N
     lost_m3 = float(hours @ outputs[:, columns.undelivered].sum(axis=1))
     idled = (on & (flows_m3h < least_m3h)).any(axis=0) & pumps
     lowered_m = _lowered_m(network, own.pressures_m[:-1][~empty.any(axis=1)], service_m)
+    waived: tuple[str, ...] = ()
     if idled.any() and not network.controlled_links and high.any():
         # Pumps left on against full tanks are no way to run, and give pressures that none can keep.
-        lowered_m = {name: min(least_m, 0.0) for name, least_m in lowered_m.items()}
+        waived = tuple(name for name, least_m in lowered_m.items() if least_m > 0)
+        lowered_m |= dict.fromkeys(waived, 0.0)
     return Habits(
         runs=dict(zip(names, schedule, strict=True)),
         flows_m3h=dict(zip(names, (flows_m3h * (flows_m3h >= least_m3h)).T, strict=True)),
@@ -99,6 +102,7 @@ def habits_of(stage: Stage, layout: Layout, given: AsGiven, service_m: float | N
         emptied=emptied,
         lower_m3={n: m3 for n, m3 in _lower_m3(stage, layout, own).items() if n not in emptied},
         lowered_m=lowered_m,
+        waived=waived,
         undelivered_m3=None
         if network.required_m is None
         else DELIVERY_ROOM * lost_m3 * (not emptied),

@@ -166,6 +166,12 @@ def _consumers(draft: Draft) -> Iterator[str]:
         lowest = _some(sorted(lowered_m, key=lowered_m.__getitem__))
         less = f", but for {lowest}, to whom the own controls give less" * bool(lowered_m)
         yield f"Every consumer keeps a pressure of {units.pressure_text(service_m)}{less}."
+    if waived := draft.habits.waived:
+        yield (
+            f"Warning: plans keep no pressure above 0 at {_some(waived)}. With no control to stop "
+            "them, the model's pumps run against full tanks, which is no measure of what these "
+            "consumers need. State that in the site file, under the lowered pressures."
+        )
     if (lost_m3 := draft.habits.undelivered_m3) is not None:
         less = f", but for the {units.volume_text(lost_m3, 1)} a day that its controls do not"
         yield f"The model is pressure-driven. Plans deliver all demand{less * (lost_m3 > 0.05)}."

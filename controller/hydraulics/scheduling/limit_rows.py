@@ -10,6 +10,7 @@ from controller.hydraulics.scheduling.task import HydraulicTask, Limits
 from controller.model.series import HOUR_S, Floats
 from controller.planning.system.run_algebra import true_spans
 
+CLOSE = 0.3  # of a move: rows so near go in at once. More makes larger programmes, and fewer rounds
 CHUNK = 128  # rows that are written out at once: calls, against memory
 
 
@@ -68,11 +69,18 @@ class PathLimits:
         peak[:-1] &= (ends[:-1] >= ends[1:]) | apart
         return peak & (misses == ends) & np.isfinite(misses)
 
-    def within_reach(self, reach: Floats) -> np.ndarray:
-        """The rows that moves of these sizes might break; a few more do no harm."""
-        states = (np.abs(self._sensitivity.slopes) @ reach)[self._events]
-        states[:, :, self._tanks + 1 :] = self._sensitivity.speed_slopes @ reach
-        return self.misses + (np.abs(self._by_state) @ states[..., None])[..., 0] > 0
+    def worst(self, misses: Floats) -> np.ndarray:
+        """Where a miss is the greatest of its group."""
+        greatest = np.full(self.groups.max() + 1, -np.inf)
+        np.maximum.at(greatest, self.groups, misses.max(axis=0))
+        return misses == greatest[self.groups]
+
+    def close(self, reach: Floats) -> np.ndarray:
+        """The rows that are broken, or that a part of one move could break."""
+        steepest = np.abs(self._sensitivity.slopes[-1, : self._tanks] * reach).max(
+            axis=1, initial=0
+        )
+        return self.misses + np.abs(self._by_state[..., : self._tanks]) @ (CLOSE * steepest) > 0
 
     def rows(self, chosen: np.ndarray) -> LimitRows:
         """The chosen rows, written out."""

@@ -22,19 +22,29 @@ from controller.hydraulics.scheduling.single_plan import CHECK_SHARE, SEARCH_SHA
 from controller.hydraulics.scheduling.staggering import staggered
 from controller.hydraulics.scheduling.verification import Verifier
 from controller.model.series import HOUR_S, Floats
+from controller.model.situation import Situation
 from controller.planning.system.run_algebra import Runs, Schedule
 
 URGENT_EVALUATIONS = 12  # after a failure, a safe plan soon beats a cheap plan late
 SERIOUS_MISS = 0.02  # a penalty of this share of the cost earns more replays, and so a later plan
-MISS_FACTOR, FRESH_FACTOR = 8, 10  # times the usual replays: then, and with nothing to start from
+MISS_FACTOR, FRESH_FACTOR = 8, 6  # times the usual replays: then, and with nothing to start from
 PATIENCE = 0.25  # of those replays: so many without a gain end the search
 WORSE = 1.5  # a miss is searched again once it is this many times what the last search left
-CHECK_REPLAYS = 4  # the time of so many is kept for the last checks, on a slow model
+CHECK_REPLAYS = 2.5  # the time of so many is kept for the last checks, on a slow model
 ROUTINE = SlpSettings(
     8, radius_h=0.5, precision=3e-4, patience=2, lenient=True, reshaping=True, effort=0.25
 )
 # Stored in the state database.
 HASTY_KEY, STEP_KEY, MISS_KEY = "hydraulics.hasty", "hydraulics.step", "hydraulics.miss"
+COUPLED_KEY = "hydraulics.coupled"
+
+
+def coupled_before(situation: Situation, pumps: int) -> np.ndarray | None:
+    """For an urgent plan, the pairs of pumps that the last plan found to be coupled."""
+    pairs = situation.previous.memory.get(COUPLED_KEY) if situation.previous else None
+    if pairs is None or not situation.urgent or pairs[-1] != pumps**2:
+        return None
+    return np.isin(np.arange(pumps**2), pairs).reshape(pumps, pumps)
 
 
 def replan(
@@ -52,7 +62,7 @@ def replan(
     fresh |= bool(
         previous and initial_schedules.known_until_s(previous) < task.clock.origin_s + task.end_s
     )
-    starts = [initial_schedules.with_stand_ins(task, running, slp.random), held] if previous else []
+    starts = [initial_schedules.with_stand_ins(task, running, slp.random)] if previous else []
     starts += fresh_starts() if not previous or (fresh and not situation.urgent) else []
     step = _step(slp, starts[0], known.get(STEP_KEY) if situation.urgent or not fresh else None)
     slp.penalty_weight, before_s = PENALTY_WEIGHT, budget.seconds_left()
@@ -63,20 +73,21 @@ def replan(
     if situation.urgent:
         budget.evaluations = URGENT_EVALUATIONS
     if fresh or situation.urgent:
-        search = IteratedSearch(slp, starts)
+        search = IteratedSearch(slp, [old, *(each for each in starts if each != old.schedule)])
         search.run(inf if situation.urgent else PATIENCE * budget.evaluations)
         best, left = search.best, 0.0 if situation.urgent else inf
     else:
         best, left = slp.optimise(old, ROUTINE, held), float(known.get(MISS_KEY, [0.0])[0])
-    if misses_limits(best, SERIOUS_MISS) and _miss(best) > WORSE * left:
-        budget.evaluations *= MISS_FACTOR
-        search = IteratedSearch(slp, [best.schedule])
+    budget.evaluations *= MISS_FACTOR
+    if misses_limits(best, SERIOUS_MISS) and _miss(best) > WORSE * left and not budget.spent:
+        search = IteratedSearch(slp, [best])
         search.run(PATIENCE * budget.evaluations, lambda: not misses_limits(search.best))
         best, left = search.best, inf
     budget.evaluations, budget.reserve_s = inf, max(CHECK_SHARE * seconds, check_s)
     result = _chosen(slp, verifier, best, old if previous and not upset else None)
     plan = result.plan
     memory = {**plan.memory, STEP_KEY: step, MISS_KEY: np.array([min(left, _miss(best))])}
+    memory[COUPLED_KEY] = np.append(np.flatnonzero(slp.coupled), float(slp.coupled.size))
     if situation.urgent:
         memory[HASTY_KEY] = situation.times_s[:1]
     kept = plan.kept and result.candidate.schedule == held

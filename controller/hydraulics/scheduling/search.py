@@ -45,15 +45,19 @@ LIKENESS_S = 7200  # runs this near count as the same: distinct finalists, again
 class IteratedSearch:
     """Tries neighbours of the present schedule, and shakes it when they stop paying."""
 
-    def __init__(self, slp: SequentialLp, starts: Sequence[Schedule]) -> None:
+    def __init__(self, slp: SequentialLp, starts: Sequence[Schedule | Candidate]) -> None:
         self.slp, self.mover = slp, Mover(slp)
         slp.penalty_weight = PENALTY_WEIGHT
         self.restart(starts)
 
-    def restart(self, starts: Sequence[Schedule]) -> None:
+    def restart(self, starts: Sequence[Schedule | Candidate]) -> None:
         """Begin again from these schedules, as after a change of the task."""
         slp = self.slp
-        unoptimised = sorted(map(slp.evaluate, dict.fromkeys(starts)), key=slp.merit)
+        unoptimised = [
+            start if isinstance(start, Candidate) else slp.evaluate(start)
+            for start in dict.fromkeys(starts)
+        ]
+        unoptimised.sort(key=slp.merit)
         self.found = [slp.optimise(unoptimised[0], RESHAPING)]
         for start in unoptimised[1:]:
             self.found.append(slp.optimise(start, RESHAPING, rival=slp.merit(self.best)))

@@ -153,7 +153,7 @@ class Lineariser:
             for first, last in true_spans(own) if own.any() else ():
                 own[first:last] = times_s[last] - times_s[first] < brief_s
         volumes_m3 = np.where(brief, shut_m3 - 1e-6, replay.volumes_m3)
-        return replace(replay, volumes_m3=volumes_m3), brief.any(axis=1)
+        return replace(replay, volumes_m3=volumes_m3), np.asarray(brief.any(axis=1))
 
     def _sides(
         self, segments: Segments, replay: Replay, jacobians: Floats, exact: bool, opened: np.ndarray

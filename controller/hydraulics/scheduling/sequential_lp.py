@@ -60,11 +60,15 @@ class Budget:
     evaluations: float = float("inf")
     reserve_s: float = 0.0
     used: int = 0
+    iteration_s: float = 0.0  # what the last took: one is not begun without the time for it
 
     @property
     def spent(self) -> bool:
         """Whether the search must stop."""
-        return self.used >= self.evaluations or self.seconds_left() <= self.reserve_s
+        return (
+            self.used >= self.evaluations
+            or self.seconds_left() <= self.reserve_s + self.iteration_s
+        )
 
 
 @dataclass(frozen=True)
@@ -87,12 +91,17 @@ class SequentialLp:
     """Replays a schedule, moves its switches by a linear programme, and repeats."""
 
     def __init__(
-        self, task: HydraulicTask, simulator: Simulator, random: Random, budget: Budget
+        self,
+        task: HydraulicTask,
+        simulator: Simulator,
+        random: Random,
+        budget: Budget,
+        coupled: np.ndarray | None = None,
     ) -> None:
         self.task, self.simulator, self.random, self.budget = task, simulator, random, budget
         self.lineariser = Lineariser(task, simulator)
         self.step_s, self.penalty_weight = 60, 1.0
-        self.coupled = self._coupled()
+        self.coupled = self._coupled() if coupled is None else coupled
         self.subproblem = Subproblem(task, self.coupled)
 
     def use_step(self, step_s: int, unseen_m: Floats | float = 0.0) -> None:
@@ -150,6 +159,7 @@ class SequentialLp:
             if self.budget.spent or idle >= 2 or _stalled(merits, settings, best, rival):
                 break
             try:
+                before_s = self.budget.seconds_left()
                 switches, step = self.propose(
                     current, settings, regions, boldness * (current is best)
                 )
@@ -162,6 +172,7 @@ class SequentialLp:
                     regions = {key: TrustRegion(region.radius_h) for key, region in regions.items()}
                     continue
                 trial = self._follow(switches, step, settings)
+                self.budget.iteration_s = before_s - self.budget.seconds_left()
             except NoSolution:
                 break
             if self.merit(trial) > self.merit(current) and (
@@ -182,7 +193,7 @@ class SequentialLp:
                 current = trial  # it only missed a limit, which the next step may repair
             else:
                 current, regions = best, best_regions
-        if best.excused and best.guide is None and self.merit(best) < rival:
+        if best.excused and not (best.guide or self.budget.spent) and self.merit(best) < rival:
             self._judge(best, self.propose(best, settings, regions)[1])
         return best
 

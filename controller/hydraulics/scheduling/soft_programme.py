@@ -2,14 +2,20 @@
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
 
 from controller.hydraulics.scheduling.limit_rows import LimitRows, PathLimits, stacked
 from controller.model.series import Floats
 
-NEGLIGIBLE = 1e-6  # of a row's steepest slope. Dropping more would be quicker, and less true
-NEAR = 0.3  # of their reach: rows that such moves cannot break wait. Fewer rows, more rounds
+NEGLIGIBLE = 5e-4  # of a row's steepest slope. Dropping more would be quicker, and less true
 ROUNDS = 8  # of adding rows; a miss that is left is seen by the next replay
+MANY_ROWS = 200  # where more would be added at once, only each group's worst is: size, or rounds
+OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "threads": 1,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to begin again
+    "simplex_iteration_limit": 10_000,  # bounds the time in a way that gives the same result
+}
 
 
 class SoftProgramme:
@@ -17,7 +23,7 @@ class SoftProgramme:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+        for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
     def begin(self, costs: Floats, bounds: Floats, penalty_weight: float, money: float) -> None:
@@ -30,7 +36,9 @@ class SoftProgramme:
         self.bounds = bounds
         self.columns(costs, *bounds)
 
-    def columns(self, costs: Floats, low: ArrayLike = 0.0, high: ArrayLike = np.inf) -> np.ndarray:
+    def columns(
+        self, costs: Floats, low: Floats | float = 0.0, high: Floats | float = np.inf
+    ) -> np.ndarray:
         """Add variables, and give their numbers."""
         first, count, none = self._highs.getNumCol(), len(costs), np.empty(0, dtype=np.int32)
         low, high = low + np.zeros(count), high + np.zeros(count)
@@ -65,9 +73,15 @@ class SoftProgramme:
 
     def watch(self, path: PathLimits) -> None:
         """Keep these limits, of which only the likeliest to bind are added now."""
-        near = path.within_reach(NEAR * np.abs(self.bounds).max(axis=0))
-        self._path, self._added = path, path.peaks(path.misses) & near
-        self.limits(path.rows(self._added))
+        self._path, self._added = path, np.zeros(path.misses.shape, dtype=bool)
+        self._add(path.misses, path.close(np.abs(self.bounds).max(axis=0)))
+
+    def _add(self, misses: Floats, wanted: np.ndarray) -> None:
+        path, misses = self._path, np.where(wanted, misses, -np.inf)
+        if (chosen := path.peaks(misses)).sum() > MANY_ROWS:
+            chosen &= path.worst(misses)
+        self._added |= chosen
+        self.limits(path.rows(chosen))
 
     def bound(self, column: int, low: float, high: float) -> None:
         """Change a variable's bounds."""
@@ -98,9 +112,7 @@ class SoftProgramme:
             misses = path.after(values[: self._count]) - slacks[path.groups]
             if not left or not (broken := (misses > 1e-4) & ~self._added).any():
                 break
-            broken &= path.peaks(np.where(broken, misses, -np.inf))
-            self._added |= broken
-            self.limits(path.rows(broken))
+            self._add(misses, broken)
         return values[: self._count]
 
     def outcome(self) -> tuple[LimitRows, Floats, Floats]:
