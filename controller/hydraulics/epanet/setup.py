@@ -23,6 +23,7 @@ from controller.planning.system.zones import zone_rows
 RIM_M = 0.002  # a widened tank differs from the real one only this close to its limits
 AT_LIMIT_M = 1e-4  # a site file rounds its volumes, so a level this near a limit is at it
 RIM_RANGES = 200  # times its range that it holds there: the largest miss, against precision
+LEVEL_SPAN_S = 6 * 3600  # either side, for a forecast's level. Less keeps more of its own shape
 DEMAND_FACTORS = (0.0, 5.0)  # a forecast scales consumers no further, lest a bad one upset EPANET
 
 
@@ -102,20 +103,37 @@ def _scale_demands(
         return
     tank_of, rows_of = supplying_tanks(network, pump_destinations(site, network)), zone_rows(site)
     patterns = [network.pattern_at(i, clock.model_s) for i in range(len(network.patterns))]
-    firsts = [network.pattern_at(i, clock.model_s % DAY_S) for i in range(len(patterns))]
+    days_s = clock.model_s % DAY_S + np.arange(0, clock.cycle_s, DAY_S)[:, None]
+    by_day = [network.pattern_at(i, days_s) for i in range(len(patterns))]
     consumers = [d for d in network.demands if d.base_m3h > 0 and tank_of.get(d.node) in rows_of]
     for rows in {tuple(rows): rows for rows in rows_of.values()}.values():
         demands = [demand for demand in consumers if rows_of[tank_of[demand.node]] == rows]
         drawn_m3h = sum((d.base_m3h * patterns[d.pattern] for d in demands), 0 * patterns[0])
         extra = Series(situation.times_s, extra_m3h[rows].sum(axis=0))
+        days_m3h = sum((d.base_m3h * by_day[d.pattern] for d in demands), 0 * by_day[0])
         # The site's pattern is that of the model's first day.
-        wanted_m3h = extra.means(clock.origin_s + clock.edges_s)
-        wanted_m3h += sum(demand.base_m3h * firsts[demand.pattern] for demand in demands)
+        wanted_m3h = extra.means(clock.origin_s + clock.edges_s) + days_m3h[0]
+        wanted_m3h = _in_the_days_shape(wanted_m3h, drawn_m3h, np.ptp(days_m3h, axis=0), clock)
         factors = np.clip(wanted_m3h / np.maximum(drawn_m3h, 1e-9), *DEMAND_FACTORS)
         used = sorted({demand.pattern for demand in demands})
         scaled = {index: add_pattern(project, patterns[index] * factors) for index in used}
         for demand in demands:
             en.setdemandpattern(project, demand.node, demand.category, scaled[demand.pattern])
+
+
+def _in_the_days_shape(
+    forecast_m3h: Floats, model_m3h: Floats, scatter_m3h: Floats, clock: SimulationClock
+) -> Floats:
+    """The forecast's level with the model's own hours, as far as the model's days differ.
+
+    A forecast knows nothing of which hours are high on this one day, and pressures hang on them.
+    """
+    if not scatter_m3h.any():
+        return forecast_m3h
+    apart_s = np.abs(np.subtract.outer(clock.edges_s[:-1], clock.edges_s[:-1]))
+    weights = np.maximum(1 - apart_s / LEVEL_SPAN_S, 0)
+    shaped_m3h = model_m3h + weights @ (forecast_m3h - model_m3h) / weights.sum(axis=1)
+    return np.clip(shaped_m3h, forecast_m3h - scatter_m3h, forecast_m3h + scatter_m3h)
 
 
 def widen_tanks(

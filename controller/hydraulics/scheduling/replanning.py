@@ -28,7 +28,7 @@ from controller.planning.system.run_algebra import Runs, Schedule
 URGENT_EVALUATIONS = 12  # after a failure, a safe plan soon beats a cheap plan late
 SERIOUS_MISS = 0.02  # a penalty of this share of the cost earns more replays, and so a later plan
 MISS_FACTOR, FRESH_FACTOR = 8, 6  # times the usual replays: then, and with nothing to start from
-PATIENCE = 0.25  # of those replays: so many without a gain end the search
+PATIENCE = 0.2  # of those replays: so many without a gain end the search
 WORSE = 1.5  # a miss is searched again once it is this many times what the last search left
 CHECK_REPLAYS = 2.5  # the time of so many is kept for the last checks, on a slow model
 ROUTINE = SlpSettings(
@@ -81,7 +81,9 @@ def replan(
     budget.evaluations *= MISS_FACTOR
     if misses_limits(best, SERIOUS_MISS) and _miss(best) > WORSE * left and not budget.spent:
         search = IteratedSearch(slp, [best])
-        search.run(PATIENCE * budget.evaluations, lambda: not misses_limits(search.best))
+        search.run(
+            PATIENCE * budget.evaluations, lambda: not misses_limits(search.best, SERIOUS_MISS)
+        )
         best, left = search.best, inf
     budget.evaluations, budget.reserve_s = inf, max(CHECK_SHARE * seconds, check_s)
     result = _chosen(slp, verifier, best, old if previous and not upset else None)

@@ -14,13 +14,15 @@ from controller.hydraulics.scheduling.output_constraints import (
 )
 from controller.hydraulics.scheduling.task import Limits
 from controller.hydraulics.scheduling.totals import Total
-from controller.hydraulics.scheduling.volume_constraints import LIMIT_OVER_ENDING, LIMIT_OVER_MARGIN
+from controller.hydraulics.scheduling.volume_constraints import LIMIT_OVER_ENDING
 from controller.model.series import DAY_S, Floats
 from controller.model.site import Site
 from controller.planning.requirements.statement import Requirements
 
 UNDELIVERED_AIM = 0.995  # of what is allowed, so that rounding the switches cannot pass it
 DEMAND_DOUBT = 0.15  # the daemon keeps pressures at this much more demand: safety, against cost
+ROOM_SHARE = 0.5  # of what a consumer could spare at best: the most that it keeps in hand
+PRESSURE_OVER_MARGIN = 3  # a margin weighs so much less; more would trade it for a start
 HIGH_FILL = 0.85  # of each tank's range, at which a consumer's best pressure is judged
 
 
@@ -55,7 +57,7 @@ def service_limits(
     rows = np.eye(columns.count)[columns.service]
     per_m = PRESSURE_IN_LEVEL * per_m3 * sum(tank.area_m2 for tank in tanks)
     least = np.zeros((len(requirements.times_s) - 1, len(rows)))
-    weights = [per_m, per_m / LIMIT_OVER_MARGIN][: columns.consumers.tiers]
+    weights = [per_m, per_m / PRESSURE_OVER_MARGIN][: columns.consumers.tiers]
     return Limits(rows, least, np.repeat(weights, len(columns.consumers.firsts)))
 
 
@@ -77,7 +79,7 @@ def delivery_totals(requirements: Requirements, per_m3: float, columns: Columns)
 def pressure_margins_m(simulator: Simulator, margins_m3: Floats) -> Floats | float:
     """What each consumer would lose if levels and demands went wrong, and so keeps in hand.
 
-    That is never more than half of what it can spare, since one that a valve holds has none.
+    That is always less than it can spare, since one that a valve holds can spare nothing.
     """
     if not margins_m3.any() or not simulator.columns.consumers.names:
         return 0.0
@@ -91,4 +93,4 @@ def pressure_margins_m(simulator: Simulator, margins_m3: Floats) -> Floats | flo
         simulator.solve()
     worse_m, expected_m = simulator.solutions()[1].reshape(2, 2, len(times_s), -1).swapaxes(0, 1)
     room_m = expected_m.max(axis=0).min(axis=0) - simulator.columns.consumers.least_m
-    return np.maximum(np.minimum(room_m / 2, (expected_m - worse_m).max(axis=(0, 1))), 0)
+    return np.maximum(np.minimum(ROOM_SHARE * room_m, (expected_m - worse_m).max(axis=(0, 1))), 0)
