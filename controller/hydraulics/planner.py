@@ -13,10 +13,11 @@ from controller.hydraulics.epanet.network import Network, network_of
 from controller.hydraulics.epanet.setup import set_up, widen_tanks
 from controller.hydraulics.epanet.simulator import CHECK_STEP_S, Rig, Simulator
 from controller.hydraulics.scheduling import initial_schedules
+from controller.hydraulics.scheduling.effort import Budget
 from controller.hydraulics.scheduling.formulation import build_task
 from controller.hydraulics.scheduling.own_controls import yardstick
 from controller.hydraulics.scheduling.replanning import coupled_before, replan
-from controller.hydraulics.scheduling.sequential_lp import Budget, SequentialLp
+from controller.hydraulics.scheduling.sequential_lp import SequentialLp
 from controller.hydraulics.scheduling.single_plan import (
     Progress,
     compared,

@@ -7,9 +7,9 @@ from controller.hydraulics.epanet.engine import open_model
 from controller.hydraulics.epanet.inp_text import read_inp
 from controller.hydraulics.epanet.network import read_network
 from controller.hydraulics.planner import prepared_slp
+from controller.hydraulics.scheduling.effort import Budget
 from controller.hydraulics.scheduling.formulation import build_task
-from controller.hydraulics.scheduling.sensitivity import segments_of
-from controller.hydraulics.scheduling.sequential_lp import Budget
+from controller.hydraulics.scheduling.segments import segments_of
 from controller.hydraulics.scheduling.switches import switches_of
 from controller.model.plan import Run
 from controller.model.situation import expected_situation, no_deadline

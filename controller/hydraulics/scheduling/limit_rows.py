@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.hydraulics.epanet.simulator import Replay
-from controller.hydraulics.scheduling.sensitivity import Segments, Sensitivity
+from controller.hydraulics.scheduling.segments import Segments
+from controller.hydraulics.scheduling.sensitivity import Sensitivity
 from controller.hydraulics.scheduling.task import HydraulicTask, Limits
 from controller.model.series import HOUR_S, Floats
 from controller.planning.system.run_algebra import true_spans

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controller.hydraulics.scheduling.effort import SlpSettings
 from controller.hydraulics.scheduling.needs import with_needs_kept, with_needs_started
-from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp, SlpSettings
+from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp
 from controller.model.plan import Run, joined_runs
 from controller.model.series import Floats
 from controller.planning.system.run_algebra import (

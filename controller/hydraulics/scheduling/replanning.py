@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from controller.hydraulics.scheduling import initial_schedules
+from controller.hydraulics.scheduling.effort import SlpSettings
 from controller.hydraulics.scheduling.needs import with_needs_kept
 from controller.hydraulics.scheduling.results import Result, finished, preference, verified
 from controller.hydraulics.scheduling.search import (
@@ -16,7 +17,7 @@ from controller.hydraulics.scheduling.search import (
     misses_limits,
     rounded,
 )
-from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp, SlpSettings
+from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp
 from controller.hydraulics.scheduling.service import pressure_margins_m
 from controller.hydraulics.scheduling.single_plan import CHECK_SHARE, SEARCH_SHARE
 from controller.hydraulics.scheduling.staggering import staggered

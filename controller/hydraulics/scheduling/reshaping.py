@@ -116,7 +116,7 @@ def short_pieces(
     )
 
 
-def settled(programme: SoftProgramme, short: ShortPieces) -> Floats | None:
+def decided_moves(programme: SoftProgramme, short: ShortPieces) -> Floats | None:
     """The programme's best moves in which each short piece is either gone or long enough."""
     pairs = np.column_stack([short.firsts, short.firsts + 1])
     rows = programme.rows(pairs, np.tile([-1.0, 1.0], (len(pairs), 1)), -short.lengths_h).tolist()

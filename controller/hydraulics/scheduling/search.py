@@ -9,9 +9,10 @@ import numpy as np
 
 from controller.hydraulics.epanet.engine import NoSolution
 from controller.hydraulics.epanet.simulator import CHECK_STEP_S
+from controller.hydraulics.scheduling.effort import SlpSettings
 from controller.hydraulics.scheduling.moves import Mover
 from controller.hydraulics.scheduling.needs import with_needs_kept
-from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp, SlpSettings
+from controller.hydraulics.scheduling.sequential_lp import Candidate, SequentialLp
 from controller.hydraulics.scheduling.staggering import staggered
 from controller.model.series import Floats
 from controller.planning.system.run_algebra import Schedule, on_minutes
@@ -23,13 +24,16 @@ MOST_UNSEEN_M = 0.1  # of pressure; a greater difference between steps is chance
 QUICK = SlpSettings(iterations=25, radius_h=1.0, precision=5e-5, patience=3, lenient=True)
 RESHAPING = replace(QUICK, iterations=40, patience=4, reshaping=True)
 SETTLING = SlpSettings(iterations=12, radius_h=0.2, precision=1e-4, patience=3)
-FINE = SlpSettings(iterations=12, radius_h=0.1, precision=1e-5, polishing=True, effort=3)
+FINE = SlpSettings(
+    iterations=12, radius_h=0.1, precision=2e-5, patience=4, polishing=True, effort=2
+)
 MINUTES = SlpSettings(
     iterations=6, radius_h=0.05, precision=1e-6, polishing=True, whole_minutes=True
 )
 MENDING = replace(MINUTES, iterations=8, radius_h=0.25, patience=8, mending=True)
 # Low, the search can cross a limit to reach a better schedule; it is raised while one is missed.
 PENALTY_WEIGHT, MOST_PENALTY_WEIGHT = 5.0, 45.0
+FINE_SHARE, MINUTES_SHARE = 0.4, 0.5  # of the time left: the last cents, against time to mend
 MENDING_WEIGHT = 1000.0  # then only the misses count
 # Shares of the cost:
 TEMPERATURE = 5e-4  # how much worse a neighbour may be and still be taken, on average
@@ -165,21 +169,27 @@ def polished(slp: SequentialLp, schedule: Schedule) -> Candidate:
     """Optimised at the step of the final check, until the limits hold on whole minutes."""
     penalty_weight = slp.penalty_weight
     slp.use_step(CHECK_STEP_S)
-    if not slp.budget.spent:
-        candidate = slp.optimise(slp.evaluate(staggered(slp.task, schedule, slp.task.rules)), FINE)
-        for _ in range(2):
-            before = candidate.score.penalty
-            if misses_limits(candidate):
-                slp.penalty_weight *= 3
-                candidate = slp.optimise(candidate, FINE)
-            if candidate.score.penalty > 0.8 * before:  # no miss is left that can be avoided
-                break
-        schedule = candidate.schedule
+    with slp.budget.share(FINE_SHARE):
+        schedule = schedule if slp.budget.spent else _timed_finely(slp, schedule)
     slp.penalty_weight *= 20
-    candidate = slp.optimise(slp.evaluate(rounded(slp, schedule)), MINUTES)
+    with slp.budget.share(MINUTES_SHARE):
+        candidate = slp.optimise(slp.evaluate(rounded(slp, schedule)), MINUTES)
     slp.penalty_weight = penalty_weight
     schedule = staggered(slp.task, candidate.schedule, slp.task.rules)
     return candidate if schedule == candidate.schedule else slp.evaluate(schedule)
+
+
+def _timed_finely(slp: SequentialLp, schedule: Schedule) -> Schedule:
+    """To the second, with the penalty raised while a limit is missed."""
+    candidate = slp.optimise(slp.evaluate(staggered(slp.task, schedule, slp.task.rules)), FINE)
+    for _ in range(2):
+        before = candidate.score.penalty
+        if misses_limits(candidate):
+            slp.penalty_weight *= 3
+            candidate = slp.optimise(candidate, FINE)
+        if candidate.score.penalty > 0.8 * before:  # no miss is left that can be avoided
+            break
+    return candidate.schedule
 
 
 def mended(slp: SequentialLp, candidate: Candidate) -> Candidate:

@@ -7,9 +7,11 @@ import numpy as np
 
 from controller.hydraulics.epanet.engine import NoSolution
 from controller.hydraulics.epanet.simulator import TRICKLE_M3H, Replay, Simulator
+from controller.hydraulics.scheduling.effort import Budget, SlpSettings
 from controller.hydraulics.scheduling.output_constraints import PRESSURE_ALLOWANCE_M
 from controller.hydraulics.scheduling.reshaping import drawn_openings
-from controller.hydraulics.scheduling.sensitivity import Lineariser, Sensitivity, segments_of
+from controller.hydraulics.scheduling.segments import segments_of
+from controller.hydraulics.scheduling.sensitivity import Lineariser, Sensitivity
 from controller.hydraulics.scheduling.subproblem import Step, Subproblem, Terms
 from controller.hydraulics.scheduling.switches import Switches, switches_of
 from controller.hydraulics.scheduling.task import HydraulicTask, Score
@@ -23,7 +25,6 @@ from controller.hydraulics.scheduling.trust_region import (
 )
 from controller.model.plan import joined_runs
 from controller.model.series import HOUR_S, Floats
-from controller.model.situation import SecondsLeft
 from controller.planning.requirements.pump_rules import PumpRules
 from controller.planning.system.run_algebra import Runs, Schedule
 
@@ -50,41 +51,6 @@ class Candidate:
     wear: float  # what its starts and changes of speed must save
     excused: float = 0.0  # of its penalty
     guide: tuple[Sensitivity, Step] | None = None  # from its last linear programme
-
-
-@dataclass
-class Budget:
-    """The time and the replays that a search may use."""
-
-    seconds_left: SecondsLeft
-    evaluations: float = float("inf")
-    reserve_s: float = 0.0
-    used: int = 0
-    iteration_s: float = 0.0  # what the last took: one is not begun without the time for it
-
-    @property
-    def spent(self) -> bool:
-        """Whether the search must stop."""
-        return (
-            self.used >= self.evaluations
-            or self.seconds_left() <= self.reserve_s + self.iteration_s
-        )
-
-
-@dataclass(frozen=True)
-class SlpSettings:
-    """How far one optimisation goes. A lenient one may miss a limit on its way."""
-
-    iterations: int
-    radius_h: float
-    precision: float  # stop once a step promises less than this share of the merit
-    patience: int = 6  # steps over which progress is judged
-    lenient: bool = False
-    polishing: bool = False  # slopes are solved afresh, and start gaps are kept
-    whole_minutes: bool = False
-    mending: bool = False  # nothing moves but to mend a miss
-    reshaping: bool = False  # runs and rests may come and go
-    effort: float = 1.0  # times the usual number of solutions for new slopes
 
 
 class SequentialLp:

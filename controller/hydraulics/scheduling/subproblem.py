@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.hydraulics.epanet.simulator import Replay
 from controller.hydraulics.scheduling.limit_rows import LimitRows, PathLimits, final_rows
-from controller.hydraulics.scheduling.reshaping import ShortPieces, settled, short_pieces
-from controller.hydraulics.scheduling.sensitivity import Segments, Sensitivity
+from controller.hydraulics.scheduling.reshaping import ShortPieces, decided_moves, short_pieces
+from controller.hydraulics.scheduling.segments import Segments
+from controller.hydraulics.scheduling.sensitivity import Sensitivity
 from controller.hydraulics.scheduling.soft_programme import SoftProgramme
 from controller.hydraulics.scheduling.staggering import start_gap_rows
 from controller.hydraulics.scheduling.switches import SPEED_PER_HOUR, Switches
@@ -82,7 +83,7 @@ class Subproblem:
         programme.limits(ending)
         programme.watch(path)
         prices = np.zeros((len(sensitivity.slopes), tanks))
-        moves = settled(programme, short)
+        moves = decided_moves(programme, short)
         if moves is not None:
             rows, duals, reduced = programme.outcome()
             np.add.at(prices, rows.events, duals[:, None] * rows.by_tank)
