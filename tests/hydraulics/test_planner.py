@@ -1,19 +1,26 @@
 """Plans, checked by a replay with timer controls in code that the planner does not share."""
 
 import pickle
+import shutil
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
 from epanet import toolkit as en
 
 from benchmarks.networks import CASES, measure
+from benchmarks.networks_judge import runs_in
+from benchmarks.networks_poormond import too_short, with_rules
 from benchmarks.networks_replay import replay
+from benchmarks.networks_towns import imported
 from controller.hydraulics.export import export_plan
+from controller.hydraulics.importer.draft import ImportOptions
 from controller.hydraulics.planner import make_plan
 from controller.model.calendar import Window
 from controller.model.errors import InputError
+from controller.model.plan_document import plan_document
 from controller.model.situation import expected_situation
 from controller.model.tariff import Band, Meter
 from simulators.plant import Plant
@@ -24,6 +31,7 @@ from tests.hydraulics.models import (
     added,
     changed,
     in_units,
+    notes_on,
     replayed,
     site_of,
     written,
@@ -43,7 +51,9 @@ def assert_clean(site, plan):
 
 def test_a_plan_is_clean_and_beats_the_models_own_controls(hillside, hillside_plan):
     outcome = assert_clean(hillside, hillside_plan)
-    assert min(outcome.pressures_m["Hill"]) == pytest.approx(31, abs=0.1)  # the limit binds
+    free = changed(hillside, "hydraulics", min_pressure_m={}, evaluations=20)
+    free_m = min(replayed(free, planned(free)).pressures_m["Hill"])
+    assert free_m < 31 <= min(outcome.pressures_m["Hill"]) < 31.2  # the limit binds
     own = Plant(hillside, MIDNIGHT_S)
     own.advance(24 * HOUR_S)
     assert hillside_plan.cost < 0.9 * own.corrected_cost
@@ -65,7 +75,7 @@ def test_a_plan_reports_the_replay(hillside, hillside_plan):
 
 
 def test_the_seed_and_the_evaluations_fix_the_plan(hillside):
-    site = changed(hillside, "hydraulics", evaluations=50)
+    site = changed(hillside, "hydraulics", evaluations=30)
     assert planned(site).runs == planned(site).runs
 
 
@@ -122,7 +132,7 @@ def test_windows_combinations_and_a_power_cap_are_kept(hillside):
     station = hillside.stations["River-to-North"]
     window = Window.model_validate({"from": "02:00", "to": "03:30"})
     site = changed(hillside, "stations.North-to-Tower", no_pump=(window,))
-    site = changed(site, "hydraulics", min_pressure_m={})
+    site = changed(site, "hydraulics", min_pressure_m={}, evaluations=40)
     singly = changed(site, "stations.River-to-North", configurations=station.configurations[:2])
     capped = changed(site, "", meters={"M": Meter(stations=("River-to-North",), max_kw=60)})
     for plan in map(planned, (singly, capped)):
@@ -236,3 +246,17 @@ def test_public_networks(outside_data, name, most):
     assert result.faults == ()
     assert result.cost < most
     assert result.disagreement < 1e-5
+
+
+def test_poormond_is_cheaper_than_its_best_published_schedule(outside_data, tmp_path):
+    model = Path(shutil.copy(outside_data / "networks" / "poormond" / "day-5.inp", tmp_path))
+    site, start_s = imported(model, ImportOptions(6, service_pressure_m=None), evaluations=120)
+    runs = runs_in(plan_document(site, planned(with_rules(site), start_s)))
+    outcome = replay(model, runs, 6)
+    assert outcome.faults + too_short(runs) == []
+    assert outcome.cost < 101.92
+    assert too_short({"P": [(0, 60, 1), (3600, 7200, 1)]}) == [
+        "P runs too briefly",
+        "P rests too briefly",
+    ]
+    assert "plans keep no pressure above 0 at 312, 325, 1302" in notes_on(model)

@@ -1,6 +1,7 @@
 """The daemon's plans: warm, from measured levels, with a past."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from controller.model.situation import PumpState, expected_situation
 from simulators.closed_loop import ClosedLoop, with_poll
 from simulators.events import Event
 from simulators.plant import Plant
+from tests.hydraulics.agreement import MODEL, site_for
 from tests.hydraulics.models import HOUR_S, MIDNIGHT_S, changed
 
 START_S = MIDNIGHT_S + HOUR_S
@@ -64,6 +66,28 @@ def test_the_running_schedule_is_kept_unless_a_change_pays(site, first):
         assert [plan.speed_at(pump, t) for t in times_s] == [
             first.speed_at(pump, t) for t in times_s
         ]
+
+
+def test_a_miss_that_no_search_could_mend_is_not_searched_again(site):
+    site = changed(site, "hydraulics", replan_evaluations=3)
+    down = {"unavailable_pumps": frozenset({"Upper"})}
+    first = make_plan(site, rolling(site, START_S, **down))
+    again = make_plan(site, rolling(site, START_S + 900, first, **down))
+    assert not first.feasible and not again.feasible
+    assert again.sweeps <= 5
+
+
+def test_the_hours_are_the_models_where_its_days_differ(tmp_path):
+    days = "\n Days ".join(["1"] * 24 + ["0.8", "1.2"] * 12)
+    text = MODEL.format(Town="40 Days", Tower=10, Town_m=4, Tower_m=4)
+    site = site_for("epanet", {}, tmp_path)
+    site.hydraulics.model.write_text(text.replace("[END]", f"[PATTERNS]\n Days {days}\n"))
+    site = changed(site, "hydraulics", first_day=date(2026, 1, 14))
+    situation = rolling(site, MIDNIGHT_S, urgent=True)
+    plan = make_plan(
+        site, replace(situation, demand_m3h=situation.demand_m3h + np.array([[4], [0]]))
+    )
+    assert plan.demand_m3h[0, 8:16] == pytest.approx([36, 52] * 4, abs=0.5)
 
 
 def test_a_trip_is_answered_safely_in_a_few_replays(site, first):
