@@ -48,7 +48,7 @@ class Hydraulics(Section):
     evaluations: Evaluations | None = None
     """End the search after this many replays. With the seed, this makes a plan reproducible."""
     replan_evaluations: Evaluations = 30
-    """The replays that a routine re-plan may use while the running schedule keeps its limits."""
+    """The most replays for a routine re-plan. A day's first, or one with a miss, gets more."""
 
     @model_validator(mode="after")
     def _pressures_in_order(self) -> Self:
