@@ -203,7 +203,7 @@ def test_a_search_reports_its_progress(tmp_path):
     assert reports[-1].own_cost == approx(plan.own_controls.comparable_cost, rel=0.02)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5229, 5265])
 def test_seeded_models_are_acceptable(seed):
     assert trial_of(seed, 20).verdict.faults == ()
 

@@ -22,6 +22,9 @@ from controller.planning.system.run_algebra import Runs, Schedule, speed_at, wit
 from controller.planning.system.stored_water import worth_per_m3
 
 OWN_FLOW_SHARE = 0.9  # of the least that they give a pump, so that their own runs pass
+# A saving must pass the less of these: a share of the price of the water by which two endings
+# differ, and a share of the bill. More forgoes small savings, and less claims false ones.
+WORTH_DOUBT, TRIFLE = 0.25, 0.005
 REPEAT_M = 0.0005  # how far below their own ending the same runs may end when they are replayed
 
 
@@ -100,6 +103,17 @@ class Yardstick:
         """Their bill, for comparison with a plan that ends at these volumes."""
         value = float(self.worth_per_m3 @ (self.final_m3 - final_m3))
         return OwnControls(self.plan.cost, value, self._starts)
+
+    def dearer_than(self, cost: float, final_m3: Floats) -> bool:
+        """Whether they cost more than such a plan, by more than a trifle that hangs on a price.
+
+        Where they pump nothing, they set no price on stored water at all.
+        """
+        stored = float(self.worth_per_m3 @ np.abs(self.final_m3 - final_m3))
+        doubt = (
+            min(WORTH_DOUBT * stored, TRIFLE * abs(self.plan.cost)) if self.plan.cost else stored
+        )
+        return cost <= self.beside(final_m3).comparable_cost - doubt
 
 
 def yardstick(text: InpText, network: Network, task: HydraulicTask, step_s: int) -> Yardstick:

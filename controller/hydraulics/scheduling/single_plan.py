@@ -133,12 +133,12 @@ def _other_endings(search: IteratedSearch, own: Yardstick) -> Iterator[Callable[
 
 
 def _promising(candidate: Candidate, own: Yardstick) -> bool:
-    own_cost = own.beside(candidate.replay.volumes_m3[-1]).comparable_cost
-    return candidate.score.cost <= own_cost and not misses_limits(candidate, SLIGHT_MISS)
+    cheaper = own.dearer_than(candidate.score.cost, candidate.replay.volumes_m3[-1])
+    return cheaper and not misses_limits(candidate, SLIGHT_MISS)
 
 
 def _cheaper(plan: Plan, own: Yardstick) -> bool:
-    return plan.cost <= own.beside(plan.volumes_m3[:, -1]).comparable_cost
+    return own.dearer_than(plan.cost, plan.volumes_m3[:, -1])
 
 
 def _beats(plan: Plan, own: Yardstick) -> bool:
