@@ -82,7 +82,7 @@ def main() -> None:
         "no bound above the optimum": np.concatenate(bounds).max() <= REFERENCE_ACCURACY_PERCENT,
         "po within 0.01%": plain["po cost"].max() <= 0.01,
         "metered within 0.1%": np.abs(metered["auto cost"]).max() <= 0.1,
-        "a warm start saves a quarter of the sweeps": ratio <= 0.75,
+        "warm start halves the sweeps": ratio <= 0.5,
     }
     for goal, met in goals.items():
         print(f"{goal}: {'met' if met else 'MISSED'}")

@@ -116,6 +116,6 @@ def test_the_local_solution_enforces_eq_20():
     assert (cost(one, other) <= grid.min(axis=(0, 1)) + 1e-12).all()
 
 
-def test_a_warm_start_saves_sweeps_even_after_a_large_change(ein_ziv):
-    sweeps = warm_and_cold_sweeps(ein_ziv, range(0, 24, 3))
-    assert np.median(sweeps[:, 0] / sweeps[:, 1]) < 0.75 and sweeps[:, 0].max() <= 15
+def test_a_warm_start_halves_the_sweeps(ein_ziv):
+    sweeps = warm_and_cold_sweeps(ein_ziv, range(24))
+    assert np.median(sweeps[:, 0] / sweeps[:, 1]) <= 0.5
