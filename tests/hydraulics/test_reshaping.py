@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 import highspy
 import numpy as np
+import pytest
 from pytest import approx
 
 from controller.hydraulics.epanet.engine import open_model
@@ -58,3 +59,18 @@ def test_a_step_on_whole_minutes_mends_the_ending(tmp_path):
     assert short.score.penalty > 1 and found.score.penalty == 0
     assert not any(np.mod(run[:2], 60).any() for own in found.schedule for run in own)
     assert found.score.cost < 1.01 * short.score.cost
+
+
+@pytest.mark.parametrize("factor", [1e18, np.inf])
+def test_slopes_that_blow_up_give_no_step(tmp_path, monkeypatch, factor):
+    with optimiser(tmp_path) as slp, np.errstate(all="ignore"):
+        sound = slp.lineariser.sensitivity
+
+        def blown_up(*arguments):
+            found = sound(*arguments)
+            found.slopes[:, 0][found.slopes[:, 0] != 0] *= factor
+            return found
+
+        monkeypatch.setattr(slp.lineariser, "sensitivity", blown_up)
+        start = slp.evaluate((runs((12, 23)), (), runs((14, 18))))
+        assert slp.merit(slp.optimise(start, MINUTES)) <= slp.merit(start)

@@ -33,7 +33,7 @@ class SoftProgramme:
         self._slacks: dict[int, int] = {}  # the column of each group
         self._parts: list[LimitRows] = []
         self._numbers: list[np.ndarray] = []
-        self.bounds = bounds
+        self.bounds, self._refused = bounds, False
         self.columns(costs, *bounds)
 
     def columns(
@@ -42,17 +42,21 @@ class SoftProgramme:
         """Add variables, and give their numbers."""
         first, count, none = self._highs.getNumCol(), len(costs), np.empty(0, dtype=np.int32)
         low, high = low + np.zeros(count), high + np.zeros(count)
-        self._highs.addCols(count, costs * self._scale, low, high, 0, none, none, np.empty(0))
+        status = self._highs.addCols(
+            count, costs * self._scale, low, high, 0, none, none, np.empty(0)
+        )
+        self._refused |= status == highspy.HighsStatus.kError
         return np.arange(first, first + count)
 
     def rows(self, columns: np.ndarray, values: Floats, least: Floats) -> np.ndarray:
         """Add rows that must hold, as [row, entry], and give their numbers. A 0 is no entry."""
         first, count, kept = self._highs.getNumRow(), len(least), values != 0
         starts = np.cumsum(kept.sum(axis=1)) - kept.sum(axis=1)
-        self._highs.addRows(
+        status = self._highs.addRows(
             count, least, np.full(count, np.inf), int(kept.sum()), starts.astype(np.int32),
             columns[kept].astype(np.int32), values[kept],
         )  # fmt: skip
+        self._refused |= status == highspy.HighsStatus.kError
         return np.arange(first, first + count)
 
     def limits(self, rows: LimitRows) -> None:
@@ -93,6 +97,8 @@ class SoftProgramme:
 
     def cost(self) -> float:
         """The least cost with the rows that it has; infinite if there is none."""
+        if self._refused:  # slopes that have blown up are no guide
+            return np.inf
         if self._highs.run() == highspy.HighsStatus.kError:
             # It refuses to run while threads that another programme started are about.
             highspy.Highs.resetGlobalScheduler(True)

@@ -91,7 +91,8 @@ class Subproblem:
             withheld = float(np.abs(reduced * moves) @ held_back)
             if terms.whole_minutes:
                 withheld = 0.0
-                moves, rows = self._on_minutes(moves, timed, rows), programme.outcome()[0]
+                moves = self._on_minutes(moves, timed, rows)
+                rows = rows if moves is None else programme.outcome()[0]
         if moves is None:
             return Step(np.zeros(switches.count), 0.0, 0.0, 0.0, prices)
         before, after = (_penalty(rows, rows.misses - rows.slopes @ m) for m in (0 * moves, moves))
