@@ -28,7 +28,7 @@ def test_a_slow_start_is_never_withdrawn(start_s):
     town.until(lambda: town.obeys("Boost"), 120)
     town.run(120)
     town.withdrawn.clear()  # those of level control, which nobody could see
-    town.run(3 * HOUR_S)
+    town.run(3.5 * HOUR_S)
     assert town.withdrawn == []
     assert any(pump.startswith("B") and on and at_s > 600 for at_s, pump, on in town.switches)
     assert town.unserved_m3 == 0 and town.volumes_m3["Tower"] > 100

@@ -60,6 +60,7 @@ def test_a_plc_that_runs_other_pumps_is_followed_and_mentioned_once():
         assert not rig.status.alarms
     notes = [each for each in rig.status.advice if each.topic == "duty" and each.element == "Boost"]
     assert len(notes) == 1
+    rig.run(300)  # a switch at midnight takes a few polls to confirm
     assert {name: pump.running for name, pump in rig.status.pumps.items()} == {
         name: speed > 0 for name, speed in rig.plant.speeds.items()
     }
