@@ -7,16 +7,15 @@ OTHER is a checkout of that commit. Each imports the model itself. Times are pro
 
 import argparse
 import json
-import os
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
-HERE = Path(__file__).resolve()
+from benchmarks.other_commit import THIS_TREE, output_in
+
+PROBE = THIS_TREE / "benchmarks" / "networks_speed_probe.py"
 # The model, the options of its import, and when its day begins.
 MODELS = {
     "van Zyl": ("van_zyl.inp", ["--max-starts", "3"], "2026-01-15T07:00"),
@@ -37,15 +36,10 @@ def backtest(tree: Path, data: Path, name: str, seed: int) -> Day:
     """Import a model and backtest a day, with the code in this tree."""
     file, options, start = MODELS[name]
     with tempfile.TemporaryDirectory() as folder:
-
-        def run(*arguments: object) -> str:
-            env = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
-            command = [sys.executable, "-P", *map(str, arguments)]
-            return subprocess.check_output(command, cwd=folder, env=env, text=True)
-
-        run("-m", "controller.cli", "import", data / "networks" / file, "--out", ".", *options)
+        model = data / "networks" / file
+        output_in(tree, folder, "-m", "controller.cli", "import", model, "--out", ".", *options)
         day = ["backtest", "site.toml", "--days", 1, "--start", start, "--seed", seed, "--json"]
-        found = json.loads(run(HERE.with_name("networks_speed_probe.py"), *day))
+        found = json.loads(output_in(tree, folder, PROBE, *day))
     ours = found["strategies"]["pumpwright"]
     cost, broken = ours["corrected_cost"], ours["violations"]
     return Day(median(found["plans_s"]), found["total_s"], cost, broken)
@@ -65,7 +59,7 @@ def main() -> None:
     print("|---|---|--:|--:|--:|--:|")
     for name in (name for name in MODELS if re.search(options.only, name)):
         means = []
-        for label, tree in (("other", options.other.resolve()), ("this", HERE.parents[1])):
+        for label, tree in (("other", options.other), ("this", THIS_TREE)):
             days = [backtest(tree, options.data.resolve(), name, seed) for seed in seeds]
             means.append(Day(*map(mean, zip(*days, strict=True))))
             print("| {} | {} | {:.3f} | {:.1f} | {:,.2f} | {:g} |".format(name, label, *means[-1]))
