@@ -5,26 +5,24 @@ import numpy as np
 
 from controller.hydraulics.scheduling.limit_rows import LimitRows, PathLimits, stacked
 from controller.model.series import Floats
+from controller.planning.solvers.highs import new_solver, solved
 
 NEGLIGIBLE = 5e-4  # of a row's steepest slope. Dropping more would be quicker, and less true
 ROUNDS = 8  # of adding rows; a miss that is left is seen by the next replay
 MANY_ROWS = 200  # where more would be added at once, only each group's worst is: size, or rounds
-OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "threads": 1,
-    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to begin again
-    "simplex_iteration_limit": 10_000,  # bounds the time in a way that gives the same result
-}
+MOST_ITERATIONS = 10_000  # of the simplex: bounds the time in a way that gives the same result
+DEVEX = 1  # the pricing whose weights cost nothing to begin again
 
 
 class SoftProgramme:
     """The first columns are the moves. Each solution starts from the last."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        for option, value in OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._highs = new_solver(
+            presolve="off",
+            simplex_dual_edge_weight_strategy=DEVEX,
+            simplex_iteration_limit=MOST_ITERATIONS,
+        )
 
     def begin(self, costs: Floats, bounds: Floats, penalty_weight: float, money: float) -> None:
         """Start afresh. Costs are scaled to this sum of money."""
@@ -97,14 +95,9 @@ class SoftProgramme:
 
     def cost(self) -> float:
         """The least cost with the rows that it has; infinite if there is none."""
-        if self._refused:  # slopes that have blown up are no guide
+        if self._refused or not solved(self._highs):  # slopes that have blown up are no guide
             return np.inf
-        if self._highs.run() == highspy.HighsStatus.kError:
-            # It refuses to run while threads that another programme started are about.
-            highspy.Highs.resetGlobalScheduler(True)
-            self._highs.run()
-        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return self._highs.getObjectiveValue() / self._scale if solved else np.inf
+        return self._highs.getObjectiveValue() / self._scale
 
     def moves(self) -> Floats | None:
         """The best moves, with every row added that they would break."""

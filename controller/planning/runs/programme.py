@@ -1,10 +1,8 @@
-"""The linear programme of one pass of retiming."""
+"""The linear programmes of one pass of retiming."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from controller.model.series import HOUR_S, Floats
 from controller.model.situation import SecondsLeft
@@ -23,6 +21,23 @@ from controller.planning.system.run_algebra import Span
 from controller.planning.system.station_model import Bools, Ints
 
 INERTIA = 0.1  # of a start's price, for each hour that a switch moves: steadiness, against cost
+
+
+def best_speeds(
+    task: RunTask, schedule: RunSchedule, seconds_left: SecondsLeft
+) -> RunSchedule | None:
+    """The cheapest speeds and adjustable flows, with every switch held where it is."""
+    if seconds_left() <= 0:
+        return None
+    line, programme = timeline(task, schedule, None), LinearProgramme()
+    variables = add_variables(programme, task, schedule, line)
+    for ceiling in task.ceilings:
+        add_ceiling(programme, task, line, ceiling, variables)
+    times = programme.columns(0.0, line.hours, line.hours)
+    add_reservoirs(programme, task, line, times, variables, [])
+    add_quotas(programme, task, line, times, variables)
+    solution = programme.solve(seconds_left())
+    return solution and adjusted(task, schedule, variables, solution.values)
 
 
 def moved_switches(
@@ -77,14 +92,11 @@ def moved_switches(
 
 def _shared(line: Timeline, pulls: Floats, before: Ints, after: Ints) -> Floats:
     """[switch]: those that must stay together pull together, to pass a boundary side by side."""
-    if not len(before):
-        return pulls[line.switches]
-    links = sparse.coo_array((np.ones(len(before)), (before, after)), (len(pulls), len(pulls)))
-    groups, own = (
-        connected_components(links, directed=False)[1][line.switches],
-        pulls[line.switches],
-    )
-    return np.bincount(groups, own)[groups] + 1e-6 * own
+    groups = np.arange(len(pulls))
+    for pair in zip(before.tolist(), after.tolist(), strict=True):
+        groups[groups == groups[pair[1]]] = groups[pair[0]]
+    groups, own = groups[line.switches], pulls[line.switches]
+    return np.bincount(groups, own)[groups] + 1e-6 * own if len(before) else own
 
 
 def _time_costs(task: RunTask, line: Timeline, avoided: list[tuple[Ints, Floats]]) -> Floats:

@@ -13,7 +13,7 @@ from controller.model.series import Floats
 from controller.model.situation import SecondsLeft
 from controller.planning.requirements.rule_repair import repaired_spans, without_blips
 from controller.planning.runs.floors import lawful
-from controller.planning.runs.programme import moved_switches, spans_at
+from controller.planning.runs.programme import best_speeds, moved_switches, spans_at
 from controller.planning.runs.schedule import (
     ScoredSchedule,
     better,
@@ -40,16 +40,16 @@ def retime(
     )
     best = scored = lawful(task, scored)
     pulls, from_s = None, np.maximum(held_until_s, np.full(len(task.max_m3h), task.times_s[0]))
-    if adjustable and (moved := moved_switches(task, scored.schedule, None, np.inf, seconds_left)):
-        scored = lawful(task, score_schedule(task, moved[0]))
+    if adjustable and (sped := best_speeds(task, scored.schedule, seconds_left)):
+        scored = lawful(task, score_schedule(task, sped))
         best = better(best, scored)
     for number in range(MOST_PASSES):
         if not (moved := moved_switches(task, scored.schedule, pulls, held_until_s, seconds_left)):
             break
         schedule, pulls = moved
         # A speed times a duration is not linear, so speeds are settled with the switches held.
-        if adjustable and (moved := moved_switches(task, schedule, None, np.inf, seconds_left)):
-            schedule = moved[0]
+        if adjustable:
+            schedule = best_speeds(task, schedule, seconds_left) or schedule
         before, scored = scored.score, lawful(task, score_schedule(task, schedule))
         best = better(best, scored)
         tidy = tuple(

@@ -45,6 +45,7 @@ class RunSearch:
         # Downstream first, so that a station is placed once what draws from its reservoir is.
         levels = self.task.levels_fed @ (self.task.incidence > 0)
         self.stations: list[int] = np.argsort(levels, kind="stable").tolist()
+        self._retimed: dict[tuple[float, bytes], ScoredSchedule] = {}
 
     def in_full(self) -> ScoredSchedule:
         """The whole search, for a plan that has no running schedule to start from."""
@@ -88,7 +89,12 @@ class RunSearch:
         from_s = self.slots.edges_s[first_slot] if first_slot else -np.inf
         held_until_s = np.where(self._around(stations), from_s, np.inf)
         placed = score_schedule(self.task, construction.schedule())
-        return retime(self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s)
+        # A small site has few ways to place its pumps, and meets the same ones again and again.
+        if (key := (placed.score, held_until_s.tobytes())) not in self._retimed:
+            self._retimed[key] = retime(
+                self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s
+            )
+        return self._retimed[key]
 
     def polished(self, best: ScoredSchedule) -> ScoredSchedule:
         """Every pump placed again around the others, which sheds starts that earn nothing."""

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from controller.model.series import Floats
+from controller.planning.solvers.highs import new_solver, solved
 
 
 class LinearSolution(NamedTuple):
@@ -51,27 +50,18 @@ class LinearProgramme:
         cost, low, high, whole = np.hstack(self._columns)
         row_low, row_high = np.hstack(self._rows)
         rows, columns, values = np.hstack(self._entries)
-        places = (rows.astype(np.int32), columns.astype(np.int32))
-        matrix = sparse.csc_array((values, places), (len(row_low), len(cost)))
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        # By default it takes half of the cores, whatever OMP_NUM_THREADS says.
-        solver.setOptionValue("threads", 1)
-        solver.setOptionValue("presolve", "on" if presolve else "off")
+        # Column by column, as HiGHS takes it. SciPy's checks would take longer than many a solve.
+        height = max(len(row_low), 1)
+        places, which = np.unique((columns * height + rows).astype(int), return_inverse=True)
+        starts = np.searchsorted(places, np.arange(len(cost)) * height)
+        solver = new_solver(presolve="on" if presolve else "off", mip_max_nodes=nodes)
         solver.setOptionValue("time_limit", max(seconds, 1e-3))
-        solver.setOptionValue("mip_max_nodes", nodes)
         solver.passModel(
-            len(cost), len(row_low), matrix.nnz, 1, 1, 0.0, cost, low, high, row_low, row_high,
-            matrix.indptr[:-1], matrix.indices, matrix.data, whole.astype(np.int32),
+            len(cost), len(row_low), len(places), 1, 1, 0.0, cost, low, high, row_low, row_high,
+            starts.astype(np.int32), (places % height).astype(np.int32),
+            np.bincount(which, values, len(places)), whole.astype(np.int32),
         )  # fmt: skip
-        if solver.run() == highspy.HighsStatus.kError:
-            # A process has one pool of threads, and a program that hosts us may have sized it.
-            solver.setOptionValue("threads", 0)
-            solver.run()
-        found, optimal = (
-            solver.getSolution(),
-            solver.getModelStatus() == highspy.HighsModelStatus.kOptimal,
-        )
+        optimal, found = solved(solver), solver.getSolution()
         if not (optimal or (whole.any() and found.value_valid)):
             return None
         return LinearSolution(*map(np.array, (found.col_value, found.col_dual, found.row_dual)))
