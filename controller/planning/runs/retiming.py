@@ -25,6 +25,7 @@ from controller.planning.runs.task import RunTask
 MOST_PASSES = 16  # each is a linear programme, and lets switches pass each other once
 STAGGER_PASSES = 4  # later ones move switches past a step boundary to make up lost water
 PEAK_LEEWAY = 0.002  # of a pump: a peak that much higher, against gaps left to the guard
+HOPE = 5  # passes like the last that a schedule may need to catch up: time, against a late gain
 SETTLED_SHARE = 1e-4  # a pass that gains less of the money than this is the last
 
 
@@ -33,8 +34,12 @@ def retime(
     scored: ScoredSchedule,
     seconds_left: SecondsLeft,
     held_until_s: Floats | float = -np.inf,
+    rival: float = np.inf,
 ) -> ScoredSchedule:
-    """The best schedule met. Switches before held_until_s, which may be by station, stay."""
+    """The best schedule met. Switches before held_until_s, which may be by station, stay.
+
+    It gives up early without hope of beating the rival's score.
+    """
     adjustable = len(task.adjustable) or any(
         (b.model.min_speed < 1).any() for b in task.banks.values()
     )
@@ -52,6 +57,8 @@ def retime(
             schedule = best_speeds(task, schedule, seconds_left) or schedule
         before, scored = scored.score, lawful(task, score_schedule(task, schedule))
         best = better(best, scored)
+        if number and best.score - HOPE * max(before - scored.score, 0) > rival:
+            break
         tidy = tuple(
             repaired_spans(pump.rules, without_blips(spans, from_s[pump.station]))
             for pump, spans in zip(task.pumps, schedule.spans, strict=True)

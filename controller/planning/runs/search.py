@@ -74,6 +74,7 @@ class RunSearch:
         placement: PlacementWeights,
         first_slot: int = 0,
         grace_s: float = 0.0,
+        rival: float = np.inf,
     ) -> ScoredSchedule:
         """Place these stations' pumps again, in this order, and retime."""
         construction = Construction(self.slots, scored)
@@ -92,7 +93,7 @@ class RunSearch:
         # A small site has few ways to place its pumps, and meets the same ones again and again.
         if (key := (placed.score, held_until_s.tobytes())) not in self._retimed:
             self._retimed[key] = retime(
-                self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s
+                self.task, placed, lambda: self.seconds_left() + grace_s, held_until_s, rival
             )
         return self._retimed[key]
 
@@ -113,7 +114,8 @@ class RunSearch:
         for number in range(max(rounds, most_rounds)):
             if self.settled(best) or number >= (rounds if best.feasible else most_rounds):
                 break
-            before, best = best.score, better(best, self.redo(best, *self._next_move(best)))
+            before, rival = best.score, best.score if best.feasible else np.inf
+            best = better(best, self.redo(best, *self._next_move(best), rival=rival))
             stale = 0 if before - best.score > NO_GAIN * (before - self.ideal) else stale + 1
             if stale >= (PATIENCE if best.feasible else 2 * PATIENCE):
                 break
