@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.networks_judge import judge, runs_in
+from benchmarks.networks_judge import PRESSURE_M, SERVICE_M, judge, runs_in
 from benchmarks.networks_replay import replay
 from benchmarks.networks_towns import imported, priced, timed_plan
 from controller.hydraulics.planner import make_plan
@@ -28,7 +28,6 @@ from controller.model.situation import PumpState, expected_situation
 MODELS = ("van_zyl", "towns/c-town", "towns/net6")
 NEAR = 0.01  # of the search's last saving: this close counts as having got there
 MARGIN = 0.05  # of each tank's range, as the daemon has by default
-PRESSURE_M = 0.01  # two replays of one day differ by about this much
 
 
 def day_plan(site: Site, start_s: float) -> tuple[Plan, float, float]:
@@ -65,9 +64,11 @@ def after_a_trip(site: Site, model: Path, start_s: float, day: Plan) -> tuple[st
     harm = [f"{pump} runs"] * bool(runs[pump])
     harm += [f"{name} idles" for name, idle_s in ours.idle_s.items() if idle_s]
     harm += [f"{name} empties" for name, empty_s in ours.empty_s.items() if empty_s]
-    for name in own.consumers:
-        lack_m = min(14, own.pressures_m[name].min()) - ours.pressures_m[name].min()
-        harm += [f"{name} lacks {lack_m:.2f} m"] * bool(lack_m > PRESSURE_M)
+    lack_m, name = max(
+        (min(SERVICE_M, own.pressures_m[name].min()) - ours.pressures_m[name].min(), name)
+        for name in own.consumers
+    )
+    harm += [f"{name} lacks {lack_m:.3f} m"] * bool(lack_m > PRESSURE_M)
     return pump, seconds, ", ".join(harm)
 
 

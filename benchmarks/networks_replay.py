@@ -20,6 +20,9 @@ DAY_S = 86400
 BRIM_M = 0.001
 NO_FLOW_SHARE = 0.01  # of the most that a pump delivers in the day
 NO_FLOW_M3H = 0.005
+# Where a model's own settings let links open and shut for ever: EPANET's defaults, and then links
+# that change only once the flows have settled. After those, whatever EPANET has is judged.
+RETRIES = ({en.TRIALS: 200, en.CHECKFREQ: 2}, {en.TRIALS: 200, en.MAXCHECK: 0, en.DAMPLIMIT: 0.1})
 # In m³/h, by EPANET's code for the flow unit.
 FLOW_UNITS = (
     101.9406,
@@ -175,7 +178,7 @@ class _Day:
         en.initH(project, en.NOSAVE)
         driven, codes = en.getdemandmodel(project)[0] == en.PDA, (en.FLOW, en.ENERGY, en.PUMP_STATE)
         while step_s:
-            time_s = en.runH(project)
+            time_s = _converged(project)
             row = [
                 self._nodes(en.HEAD),
                 [en.getnodevalue(project, i, en.TANKVOLUME) for i in self.tanks.values()],
@@ -232,6 +235,21 @@ class _Day:
             found.faults += [f"{name} empty"] * bool(low.any())
             found.faults += [f"{name} ends lower"] * bool(heights_m[-1, node] < heights_m[0, node])
         return found
+
+
+def _converged(project: Any) -> int:
+    """Solve the instant, and give its time. Heads that have not converged measure nothing."""
+    time_s: int = en.runH(project)
+    for options in RETRIES:
+        if en.getstatistic(project, en.RELATIVEERROR) <= en.getoption(project, en.ACCURACY):
+            break
+        stated = {code: en.getoption(project, code) for code in options}
+        for code, value in options.items():
+            en.setoption(project, code, value)
+        en.runH(project)
+        for code, value in stated.items():
+            en.setoption(project, code, value)
+    return time_s
 
 
 def _price(project: Any, pump: int, time_s: int) -> float:
