@@ -139,10 +139,22 @@ def test_a_least_flow_is_kept(tmp_path):
     assert plan.feasible and 186 <= min(flows_m3h) < 188
 
 
+ONE_TRIAL = ("[OPTIONS]", "[OPTIONS]\nTRIALS 1\nUNBALANCED CONTINUE\nACCURACY 0.00001")
+
+
+def test_an_instant_is_solved_again_with_other_settings_that_do_not_stay(tmp_path):
+    model = case(tmp_path, "pumped_altitude_valve", ONE_TRIAL)
+    with engine.open_model(read_inp(model)) as project:
+        codes = (en.TRIALS, en.CHECKFREQ, en.MAXCHECK, en.DAMPLIMIT)
+        en.openH(project)
+        en.initH(project, en.INITFLOW)
+        assert engine.solve(project)
+        assert [en.getoption(project, code) for code in codes] == [1, 2, 10, 0]
+
+
 def test_a_replay_that_does_not_converge_proves_nothing(tmp_path, monkeypatch):
-    options = ("[OPTIONS]", "[OPTIONS]\nTRIALS 1\nUNBALANCED CONTINUE\nACCURACY 0.00001")
-    model = case(tmp_path, "pumped_altitude_valve", options)
-    monkeypatch.setattr(engine, "ATTEMPTS", 1)
+    model = case(tmp_path, "pumped_altitude_valve", ONE_TRIAL)
+    monkeypatch.setattr(engine, "RETRIES", ())
     assert "Warning: EPANET does not converge" in notes_on(model)
     plan = plan_of(imported(model)[0], seconds=0)
     assert not plan["feasible"] and "model" in {found["kind"] for found in plan["violations"]}

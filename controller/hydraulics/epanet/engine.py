@@ -14,7 +14,13 @@ from controller.model.errors import InputError, Mistake
 from controller.model.units import M3H_PER_UNIT, METRES_PER_UNIT
 
 EXTRA_TRIALS = 10  # for a network that does not balance: time, against a rougher solution
-ATTEMPTS = 4  # at one instant, each going on from the last: time, against an unproven replay
+# For an instant that has not converged, each going on from the last: time, against an unproven
+# replay. Links may open and shut for ever in one rhythm of checks, and come to rest in another.
+RETRIES: tuple[dict[int, float], ...] = (
+    {},
+    {en.TRIALS: 200, en.CHECKFREQ: 2},
+    {en.TRIALS: 200, en.MAXCHECK: 0, en.DAMPLIMIT: 0.1},
+)
 FOOT_M = METRES_PER_UNIT["ft"]
 US_FLOWS_M3H = {
     en.CFS: M3H_PER_UNIT["cfs"],
@@ -66,12 +72,24 @@ _ignored_time = ctypes.byref(ctypes.c_long())
 
 def solve(project: Project) -> bool:
     """Solve the network at the present instant, and say whether the solution converged."""
-    for _ in range(ATTEMPTS):
-        if (code := _run(project, _ignored_time)) > FIRST_ERROR:
-            raise NoSolution(str(error_of(code)))
-        if code != en.UNBALANCED_WARNING:
-            return True
-    return False
+    return _converges(project) or any(_converges_with(project, each) for each in RETRIES)
+
+
+def _converges(project: Project) -> bool:
+    if (code := _run(project, _ignored_time)) > FIRST_ERROR:
+        raise NoSolution(str(error_of(code)))
+    return bool(code != en.UNBALANCED_WARNING)
+
+
+def _converges_with(project: Project, options: dict[int, float]) -> bool:
+    stated = {code: en.getoption(project, code) for code in options}
+    for code, value in options.items():
+        en.setoption(project, code, value)
+    try:
+        return _converges(project)
+    finally:
+        for code, value in stated.items():
+            en.setoption(project, code, value)
 
 
 @contextmanager
