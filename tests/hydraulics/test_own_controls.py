@@ -12,6 +12,8 @@ from benchmarks.networks_random import trial_of
 from benchmarks.networks_replay import replay
 from benchmarks.networks_towns import imported, planned, priced
 from controller.hydraulics.epanet import clock, engine
+from controller.hydraulics.epanet import toolkit as en
+from controller.hydraulics.epanet.inp_text import read_inp
 from controller.hydraulics.importer import trials
 from controller.hydraulics.importer.draft import ImportOptions
 from controller.hydraulics.planner import make_plan

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from controller.control.controller import Controller
-from controller.hydraulics.planner import make_plan
+from controller.hydraulics.epanet.simulator import Simulator
+from controller.hydraulics.planner import URGENT_MOST_S, make_plan
+from controller.hydraulics.scheduling.search import HASTY_MENDING
+from controller.hydraulics.scheduling.sequential_lp import SequentialLp
 from controller.model.plan import joined_runs
 from controller.model.situation import PumpState, expected_situation
 from simulators.closed_loop import ClosedLoop, with_poll
@@ -98,6 +101,23 @@ def test_a_trip_is_answered_safely_in_a_few_replays(site, first):
     assert plan.runs[busier] == ()
     assert plan.feasible
     assert plan.sweeps < 120
+
+
+@pytest.mark.parametrize(("replays", "mended"), [(10, False), (16, True)])
+def test_on_a_slow_model_a_trip_is_answered_in_time(hillside, monkeypatch, replays, mended):
+    """Hill first lacks much pressure, which calls for more search; a little calls for mending."""
+    site = changed(hillside, "planner", seconds=120)
+    running = make_plan(site, rolling(site, START_S))
+    down = {"urgent": True, "unavailable_pumps": frozenset({"Duty"})}
+    situation, made, used = rolling(site, START_S + HOUR_S, running, **down), [], []
+    replay, optimise = Simulator.replay, SequentialLp.optimise
+    monkeypatch.setattr(Simulator, "replay", lambda *a, **k: made.append(1) or replay(*a, **k))
+    monkeypatch.setattr(
+        SequentialLp, "optimise", lambda *a, **k: used.append(a[2]) or optimise(*a, **k)
+    )
+    plan = make_plan(site, situation, clock=lambda: URGENT_MOST_S * len(made) / replays)
+    assert plan.feasible and len(made) <= replays
+    assert (used[-1] is HASTY_MENDING) == mended
 
 
 def test_a_pump_with_no_start_left_waits(site):

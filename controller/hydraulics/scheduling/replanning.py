@@ -14,6 +14,7 @@ from controller.hydraulics.scheduling.search import (
     PENALTY_WEIGHT,
     IteratedSearch,
     calibrate,
+    hastily_finished,
     misses_limits,
     rounded,
 )
@@ -27,6 +28,7 @@ from controller.model.situation import Situation
 from controller.planning.system.run_algebra import Runs, Schedule
 
 URGENT_EVALUATIONS = 12  # after a failure, a safe plan soon beats a cheap plan late
+URGENT_SEARCH_SHARE = 0.55  # of its time; if that cuts the search short, the rest is for finishing
 SERIOUS_MISS = 0.02  # a penalty of this share of the cost earns more replays, and so a later plan
 MISS_FACTOR, FRESH_FACTOR = 8, 6  # times the usual replays: then, and with nothing to start from
 PATIENCE = 0.2  # of those replays: so many without a gain end the search
@@ -73,19 +75,19 @@ def replan(
     budget.evaluations = site.hydraulics.replan_evaluations * (FRESH_FACTOR if fresh else 1)
     if situation.urgent:
         budget.evaluations = URGENT_EVALUATIONS
-    if fresh or situation.urgent:
-        search = IteratedSearch(slp, [old, *(each for each in starts if each != old.schedule)])
-        search.run(inf if situation.urgent else PATIENCE * budget.evaluations)
-        best, left = search.best, 0.0 if situation.urgent else inf
-    else:
-        best, left = slp.optimise(old, ROUTINE, held), float(known.get(MISS_KEY, [0.0])[0])
-    budget.evaluations *= MISS_FACTOR
-    if misses_limits(best, SERIOUS_MISS) and _miss(best) > WORSE * left and not budget.spent:
-        search = IteratedSearch(slp, [best])
-        search.run(
-            PATIENCE * budget.evaluations, lambda: not misses_limits(search.best, SERIOUS_MISS)
-        )
-        best, left = search.best, inf
+    with budget.share(URGENT_SEARCH_SHARE if situation.urgent else 1.0):
+        if fresh or situation.urgent:
+            search = IteratedSearch(slp, [old, *(each for each in starts if each != old.schedule)])
+            search.run(inf if situation.urgent else PATIENCE * budget.evaluations)
+            best, left = search.best, 0.0 if situation.urgent else inf
+        else:
+            best, left = slp.optimise(old, ROUTINE, held), float(known.get(MISS_KEY, [0.0])[0])
+        budget.evaluations *= MISS_FACTOR
+        if misses_limits(best, SERIOUS_MISS) and _miss(best) > WORSE * left and not budget.spent:
+            best, left = _searched_for_less_miss(slp, best), inf
+        cut_short = budget.spent and budget.used < budget.evaluations
+    if situation.urgent and cut_short:
+        best = hastily_finished(slp, best)
     budget.evaluations, budget.reserve_s = inf, max(CHECK_SHARE * seconds, check_s)
     result = _chosen(slp, verifier, best, old if previous and not upset else None)
     plan = result.plan
@@ -95,6 +97,13 @@ def replan(
         memory[HASTY_KEY] = situation.times_s[:1]
     kept = plan.kept and result.candidate.schedule == held
     return result._replace(plan=replace(plan, memory=memory, kept=kept))
+
+
+def _searched_for_less_miss(slp: SequentialLp, start: Candidate) -> Candidate:
+    search = IteratedSearch(slp, [start])
+    patience = PATIENCE * slp.budget.evaluations
+    search.run(patience, lambda: not misses_limits(search.best, SERIOUS_MISS))
+    return search.best
 
 
 def _step(slp: SequentialLp, schedule: Schedule, known: Floats | None) -> Floats:
@@ -122,14 +131,14 @@ def _chosen(
         return not old or slp.merit(old) - slp.merit(best) > share * abs(old.score.cost)
 
     if pays():
-        best = slp.evaluate(rounded(slp, best.schedule))
+        best = rounded(slp, best)
     results = []
     if old and not pays():
         kept = verified(slp, verifier, old)
         if kept.plan.feasible or best is old:
             results.append(kept._replace(plan=replace(kept.plan, kept=kept.plan.feasible)))
         else:
-            best = slp.evaluate(rounded(slp, best.schedule))
+            best = rounded(slp, best)
     results = results or [verified(slp, verifier, best)]
     # Margins usually take up what the longer step and the rounding have cost.
     if not (results[0].plan.feasible or misses_limits(best, SERIOUS_MISS) or slp.budget.spent):

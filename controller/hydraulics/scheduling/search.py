@@ -31,6 +31,8 @@ MINUTES = SlpSettings(
     iterations=6, radius_h=0.05, precision=1e-6, polishing=True, whole_minutes=True
 )
 MENDING = replace(MINUTES, iterations=8, radius_h=0.25, patience=8, mending=True)
+HASTY_MENDING = replace(MENDING, radius_h=1.0, polishing=False, effort=0.25, reshaping=True)
+MENDABLE_M = 0.1  # of pressure, in haste; a greater lack is made good sooner by searching on
 # Low, the search can cross a limit to reach a better schedule; it is raised while one is missed.
 PENALTY_WEIGHT, MOST_PENALTY_WEIGHT = 5.0, 45.0
 FINE_SHARE, MINUTES_SHARE = 0.4, 0.5  # of the time left: the last cents, against time to mend
@@ -173,7 +175,7 @@ def polished(slp: SequentialLp, schedule: Schedule) -> Candidate:
         schedule = schedule if slp.budget.spent else _timed_finely(slp, schedule)
     slp.penalty_weight *= 20
     with slp.budget.share(MINUTES_SHARE):
-        candidate = slp.optimise(slp.evaluate(rounded(slp, schedule)), MINUTES)
+        candidate = slp.optimise(slp.evaluate(_on_minutes(slp, schedule)), MINUTES)
     slp.penalty_weight = penalty_weight
     schedule = staggered(slp.task, candidate.schedule, slp.task.rules)
     return candidate if schedule == candidate.schedule else slp.evaluate(schedule)
@@ -204,7 +206,24 @@ def mended(slp: SequentialLp, candidate: Candidate) -> Candidate:
     return candidate if schedule == candidate.schedule else slp.evaluate(schedule)
 
 
-def rounded(slp: SequentialLp, schedule: Schedule) -> Schedule:
-    """The schedule on whole minutes, with its pump rules and start gaps kept."""
+def hastily_finished(slp: SequentialLp, candidate: Candidate) -> Candidate:
+    """For a search that has time for only a few more steps.
+
+    Each of its long steps leaves some small miss, so once no large one is left it only mends.
+    """
+    if slp.task.worst_output_miss(candidate.replay) > MENDABLE_M:
+        return slp.optimise(candidate, RESHAPING)
+    slp.penalty_weight = MOST_PENALTY_WEIGHT
+    return slp.optimise(rounded(slp, candidate), HASTY_MENDING)
+
+
+def rounded(slp: SequentialLp, candidate: Candidate) -> Candidate:
+    """The candidate on whole minutes, with its pump rules and start gaps kept."""
+    schedule = _on_minutes(slp, candidate.schedule)
+    same = schedule == candidate.schedule
+    return replace(candidate, excused=0.0) if same else slp.evaluate(schedule)
+
+
+def _on_minutes(slp: SequentialLp, schedule: Schedule) -> Schedule:
     task, rounded_runs = slp.task, [on_minutes(runs, slp.task.end_s) for runs in schedule]
     return staggered(task, with_needs_kept(task.needs, task.rules, rounded_runs), task.rules)

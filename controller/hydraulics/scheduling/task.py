@@ -140,6 +140,12 @@ class HydraulicTask:
             rates += self.forbidden_per_hour * ~allowed
         return rates
 
+    def worst_output_miss(self, replay: Replay) -> float:
+        """The most that a pressure, a flow or a power misses its limit by, in its own unit."""
+        misses = self.output_limits.misses(replay.outputs, self.periods_at(replay.times_s))[:-1]
+        margins = (self.columns.consumers.tiers - 1) * len(self.columns.consumers.firsts)
+        return float(misses[:, : misses.shape[1] - margins].max(initial=0))  # those come last
+
     def score(self, replay: Replay) -> Score:
         """What the search makes of a replay. A plan's own bill comes from `evaluate`."""
         periods = self.periods_at(replay.times_s[:-1])
