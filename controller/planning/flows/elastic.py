@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
+from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.problem import TOLERANCE_M3, Problem
 from controller.planning.flows.programme import Chords, FlowProgramme
 from controller.planning.solvers.quadratic import OUTSIDE, arcs_where
@@ -38,9 +39,12 @@ def plainly_impossible(problem: Problem) -> bool:
 
 
 def elastic_solution(
-    problem: Problem, flows_m3h: Floats, ending_penalty: float | None
+    problem: Problem,
+    flows_m3h: Floats,
+    ending_penalty: float | None,
+    seconds_left: SecondsLeft = no_deadline,
 ) -> tuple[Problem, Floats] | None:
-    """The nearest problem that can be solved, and flows that solve it; None if PIQP fails."""
+    """The nearest problem that can be solved, and flows that solve it; None if the solver fails."""
     capped = any(np.isfinite(meter.max_kw).any() for meter in problem.meters)
     found = None
     for reach in (1 / 4, 1 / 32, 1 / 256) if capped else (0.0,):
@@ -48,6 +52,7 @@ def elastic_solution(
             problem if capped else replace(problem, meters=()),
             Chords(flows_m3h, reach),
             ending_penalty,
+            seconds_left,
         )
         if attempt is None:
             break
@@ -83,7 +88,7 @@ def widened_for(problem: Problem, flows_m3h: Floats) -> tuple[Problem, Floats]:
 
 
 def _solve(
-    problem: Problem, chords: Chords, ending_penalty: float | None
+    problem: Problem, chords: Chords, ending_penalty: float | None, seconds_left: SecondsLeft
 ) -> tuple[Floats, Floats] | None:
     programme = FlowProgramme(problem, chords, priced=False)
     shares = np.maximum(problem.hours / problem.hours.sum(), LEAST_SHARE_OF_PLAN)
@@ -112,7 +117,7 @@ def _solve(
             none_m3, np.maximum(_highest_m3(problem) - hard_high_m3, 0.0), 2 * outside
         ),
     ]
-    optimum = programme.solve(groups, True, OVER_POWER_CAP * shares)
+    optimum = programme.solve(groups, True, OVER_POWER_CAP * shares, seconds_left)
     if optimum is None:
         return None
     unserved_m3 = np.zeros_like(wanted_m3)

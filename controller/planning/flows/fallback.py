@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
+from controller.model.situation import SecondsLeft
 from controller.planning.flows.problem import Problem
 from controller.planning.flows.repair import repaired, restored
 
@@ -27,11 +28,11 @@ def within_caps(problem: Problem) -> Problem:
     return replace(problem, cost=replace(problem.cost, widths_m3h=problem.cost.filled_m3h(max_m3h)))
 
 
-def fallback_flows(problem: Problem, flows_m3h: Floats) -> Floats:
+def fallback_flows(problem: Problem, flows_m3h: Floats, seconds_left: SecondsLeft) -> Floats:
     """As near to every limit as can be, then to the site's own at the others' expense."""
-    flows_m3h = restored(problem, repaired(problem, flows_m3h))
+    flows_m3h = restored(problem, repaired(problem, flows_m3h), seconds_left)
     own = replace(problem, soft_min_m3=problem.hard_min_m3, soft_max_m3=problem.hard_max_m3)
-    return only_from_what_there_is(problem, restored(own, flows_m3h))
+    return only_from_what_there_is(problem, restored(own, flows_m3h, seconds_left))
 
 
 def only_from_what_there_is(problem: Problem, flows_m3h: Floats) -> Floats:

@@ -14,8 +14,6 @@ from controller.planning.flows.progressive.retiming import Guide
 from controller.planning.flows.progressive.sweeps import retimed_solutions, swept_1989
 from controller.planning.flows.repair import repaired, restored
 
-# Reservoirs × steps × the lesser of the two. Above it PIQP can take seconds, and with loops many.
-LARGE = 500_000
 # More sweeps leave fewer plans to PIQP, and delay those that need it after all.
 SWEEPS_BEFORE_PIQP, MOST_SWEEPS = 60, 500
 COLD_PROOFS = 4  # a first plan is swept a little past its proof: time, against exact flows
@@ -79,8 +77,7 @@ def solve_convex(
     problem: Problem, flows_m3h: Floats, effort: Effort, solvable: bool = False
 ) -> Solution | None:
     """From any flows, the best found that keep every limit; None if none were found."""
-    best, shape = _Best(problem, effort), problem.demand_m3h.shape
-    large, alone = np.prod(shape) * min(shape) > LARGE, effort.method != "auto"
+    best, large, alone = _Best(problem, effort), problem.large, effort.method != "auto"
     if alone or (not _coupling_binds(problem, flows_m3h) if effort.guide else large):
         _sweep(best, flows_m3h, thorough=alone or large)
     # Sweeps cannot price what ties stations together, so PIQP finishes where that binds.
@@ -91,6 +88,8 @@ def solve_convex(
     if finished and best.flows:
         return best.solution()
     best.offer(unpriced(problem, repaired(problem, flows_m3h)))
+    if large and not (best.flows or solvable):
+        return None  # the elastic relaxation finds some flows sooner, or shows that there are none
     if best.flows and not solvable:  # otherwise the chords must meet the known solution
         flows_m3h = best.flows.flows_m3h
     _finish(best, flows_m3h, solvable, effort.seconds_left if large and best.flows else no_deadline)

@@ -17,6 +17,7 @@ from controller.planning.system.power import Power
 # Less than these beyond a limit is a solver's rounding; tighter ones would refuse good answers.
 TOLERANCE_M3 = 1e-3
 TOLERANCE_KW = 1e-3
+LARGE = 500_000  # reservoirs × steps × the lesser of the two
 
 
 class Solution(NamedTuple):
@@ -56,6 +57,11 @@ class Problem:
     def coupled(self) -> bool:
         """Whether anything but the mass balance ties its stations or its steps together."""
         return bool(self.meters or self.rules)
+
+    @property
+    def large(self) -> bool:
+        """Whether PIQP may take seconds over it, and with loops many."""
+        return self.demand_m3h.size * min(self.demand_m3h.shape) > LARGE
 
     @cached_property
     def side(self) -> SideRows:

@@ -8,6 +8,7 @@ from scipy import sparse
 from controller.model.series import Floats
 from controller.model.situation import SecondsLeft, no_deadline
 from controller.planning.flows.problem import Problem, Solution
+from controller.planning.solvers.linear_arcs import solve_linear_arcs
 from controller.planning.solvers.quadratic import (
     OUTSIDE,
     Arcs,
@@ -70,7 +71,10 @@ class FlowProgramme:
         if problem.coupled:
             rows, own = self._side_rows(sum(len(group.tails) for group in others), cap_penalties)
             groups.append(own)
-        return solve_arcs(groups, problem.needs_m3().ravel(), rows, solvable, seconds_left)
+        needs_m3 = problem.needs_m3().ravel()
+        if problem.large and not self.priced:
+            return solve_linear_arcs(groups, needs_m3, rows, seconds_left())
+        return solve_arcs(groups, needs_m3, rows, solvable, seconds_left)
 
     def solution(self, optimum: Optimum) -> Solution:
         """The flows, water values and side values of an optimum."""

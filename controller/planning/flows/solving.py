@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
+from controller.model.situation import no_deadline
 from controller.planning.flows.elastic import elastic_solution, plainly_impossible, widened_for
 from controller.planning.flows.fallback import fallback_flows, within_caps
 from controller.planning.flows.methods import Effort, progressive_fallback, solve_convex, unpriced
@@ -20,14 +21,17 @@ def solve(
 ) -> tuple[Problem, Solution]:
     """The problem, widened as far as it had to be, and its solution."""
     solution = None
+    # On a small problem, the least harmful plan is worth the moment that it may come late.
+    seconds_left = effort.seconds_left if problem.large else no_deadline
     if not plainly_impossible(problem):
         solution = solve_convex(problem, flows_m3h, effort)
-    if solution is None and (eased := elastic_solution(problem, flows_m3h, ending_penalty)):
+    eased = None if solution else elastic_solution(problem, flows_m3h, ending_penalty, seconds_left)
+    if eased:
         problem, flows_m3h = eased
         effort = replace(effort, guide=None)  # other limits bind now
         solution = solve_convex(problem, flows_m3h, effort, solvable=True)
     elif solution is None:
-        flows_m3h = fallback_flows(within_caps(problem), flows_m3h)
+        flows_m3h = fallback_flows(within_caps(problem), flows_m3h, seconds_left)
         problem, flows_m3h = widened_for(problem, flows_m3h)
     solution = solution or unpriced(problem, flows_m3h)
     piqp_failed = solution.method == "repair" or (solution.method, effort.method) == ("po", "auto")

@@ -2,15 +2,16 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 
+import highspy
 import numpy as np
 import piqp
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.random_networks import START_S, disturbed, random_site
+from benchmarks.random_networks import START_S, disturbed, random_site, with_meter
 from controller.model.situation import expected_situation
-from controller.planning.flows import methods
+from controller.planning.flows import methods, problem
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.formulation import build_problem
 from controller.planning.flows.progressive.retiming import Retiming
@@ -100,7 +101,7 @@ def test_a_kept_schedule_is_named_so(ein_ziv, noon_s):
 
 
 def test_a_large_cold_plan_is_feasible_whenever_its_time_runs_out(monkeypatch):
-    monkeypatch.setattr(methods, "LARGE", 0)
+    monkeypatch.setattr(problem, "LARGE", 0)
     monkeypatch.setattr(methods, "cheapest", None)
     site = random_site(3, 12, 30, 0.3)
     situation, plans = expected_situation(site, START_S), []
@@ -111,6 +112,35 @@ def test_a_large_cold_plan_is_feasible_whenever_its_time_runs_out(monkeypatch):
     assert all(plan.feasible and plan.cost <= plans[0].cost for plan in plans)
     assert (plans[0].method, plans[-1].method) == ("repair", "po") and plans[-1].gap < 5e-5
     assert 0 < plans[1].sweeps < plans[2].sweeps <= 9 < plans[-1].sweeps
+
+
+def tripped(seed, metered):
+    site = random_site(seed, 8, 60, 0.3)
+    site = with_meter(site, seed) if metered else site
+    down = frozenset({f"P{seed % 3}", f"Q{seed % 3}"} & site.stations.keys())
+    return site, replace(expected_situation(site, START_S), unavailable_stations=down)
+
+
+@pytest.mark.parametrize("metered", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_plan_does_as_little_harm_as_a_small_one(monkeypatch, seed, metered):
+    site, situation = tripped(seed, metered)
+    by_piqp = make_plan(site, situation)
+    monkeypatch.setattr(problem, "LARGE", 0)
+    by_highs = make_plan(site, situation)
+    assert_sound(site, situation, by_highs)
+    assert not by_piqp.feasible and not by_highs.feasible
+    assert by_highs.demand_m3h.sum() == pytest.approx(by_piqp.demand_m3h.sum(), rel=1e-3)
+
+
+def test_a_large_plan_that_cannot_keep_its_limits_keeps_its_deadline(monkeypatch):
+    site, situation = tripped(1, False)
+    monkeypatch.setattr(problem, "LARGE", 0)
+    monkeypatch.setattr(piqp, "SparseSolver", None)
+    monkeypatch.setattr(highspy, "Highs", None)
+    plan = make_plan(site, situation, None, lambda: 0.0)
+    assert_sound(site, situation, plan)
+    assert (plan.method, plan.feasible) == ("repair", False)
 
 
 def test_with_no_time_sweeps_go_on_until_they_have_a_feasible_plan(monkeypatch):
@@ -141,7 +171,7 @@ def test_piqp_gets_only_the_iterations_that_fit_a_large_plan(monkeypatch, second
             return super().solve()
 
     monkeypatch.setattr(piqp, "SparseSolver", Slow)
-    monkeypatch.setattr(methods, "LARGE", 0)
+    monkeypatch.setattr(problem, "LARGE", 0)
     site = small_site(meters={"M": {"stations": ["P"], "peak_price_per_kw": 1}})
     plan = make_plan(site, situation_of(site), None, lambda: seconds - 2 * len(allowed))
     assert plan.feasible and (plan.method == "piqp") == (len(iterations) > 1)
