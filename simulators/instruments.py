@@ -71,7 +71,7 @@ class Instruments:
     def reading(self, point: Point, truth: float, now_s: float) -> Reading:
         """What the daemon would get from the tag: its value, or why it has none."""
         value, faults = self.measure(point, truth, now_s), self.faults(point)
-        for kind, problem in _QUALITY_PROBLEMS.items():
+        for kind, problem in _QUALITY_PROBLEMS.items() if faults else ():
             if kind in faults:
                 return Reading(None, problem)
         return Reading(value) if math.isfinite(value) else Reading(None, "it is not a number")

@@ -119,6 +119,7 @@ def planned_flow_m3h(
 
     A flow under `least_m3h` is not worth a start.
     """
-    steps = [plan.step_at(plan_s), plan.step_at(plan_s + start_s)]
-    flows_m3h = plan.flows_m3h[row, steps].tolist()
-    return next((flow_m3h for flow_m3h in flows_m3h if flow_m3h >= least_m3h), 0.0)
+    for time_s in (plan_s, plan_s + start_s):
+        if (flow_m3h := plan.flows_m3h.item(row, plan.step_at(time_s))) >= least_m3h:
+            return flow_m3h
+    return 0.0

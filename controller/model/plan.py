@@ -129,7 +129,7 @@ class Plan:
 
 
 def _step_at(times_s: Floats, time_s: float) -> int:
-    return min(max(int(np.searchsorted(times_s, time_s, side="right")) - 1, 0), len(times_s) - 2)
+    return min(max(int(times_s.searchsorted(time_s, "right")) - 1, 0), len(times_s) - 2)
 
 
 def joined_runs(runs: tuple[Run, ...]) -> list[tuple[float, float]]:

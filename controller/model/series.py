@@ -22,8 +22,8 @@ class Series:
 
     def at(self, times_s: ArrayLike) -> Floats:
         """The value in force at each time; the first and last values extend outwards."""
-        index = np.searchsorted(self.edges_s, np.asarray(times_s), side="right") - 1
-        return self.values[np.clip(index, 0, len(self.values) - 1)]
+        index = self.edges_s.searchsorted(np.asarray(times_s), side="right") - 1
+        return self.values.take(index, axis=0, mode="clip")
 
     def means(self, times_s: Floats) -> Floats:
         """The time-weighted mean over each step between times_s."""

@@ -25,6 +25,7 @@ WRITTEN_KINDS = frozenset(
     }
 )  # fmt: skip
 BOOLEAN_KINDS = frozenset({"available", "local", "remote", "run", "running", "pump_available"})
+_NUMBERS = (float, int)
 NOT_RUNNING = "it is not running"  # begins the problem of every reading from a PLC in STOP
 
 
@@ -73,7 +74,7 @@ class Point:
         """Convert the tag's raw value, of good quality, to metres, m³/h, a fraction or 0 or 1."""
         raw = raw.item() if isinstance(raw, np.generic) else raw
         tag = self.tag
-        if not isinstance(raw, int | float) or not math.isfinite(number := tag.from_raw(raw)):
+        if not isinstance(raw, _NUMBERS) or not math.isfinite(number := tag.from_raw(raw)):
             return Reading(None, "it has no value" if raw is None else "it is not a number")
         if self.signal.kind in BOOLEAN_KINDS:
             return Reading(float(number != 0))

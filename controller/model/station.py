@@ -224,7 +224,7 @@ class Station(Section):
     @property
     def switches_pumps(self) -> bool:
         """Whether its orders start and stop pumps, rather than set a flow."""
-        return self.command in ("runs", "levels", "count")
+        return bool(self.pumps) and self.command in ("runs", "levels", "count")
 
     def _command_mistakes(self) -> Iterator[str]:
         ways, pumps = list(self._ways()), self.pumps.values()
@@ -252,8 +252,10 @@ class Station(Section):
         """The most that it delivers with every pump in service, as a daily profile."""
         if self.configurations:
             most_m3h = max(self.flow_m3h_of(option) for option in self.configurations)
+        elif self.pumps:
+            most_m3h = sum(pump.flow_m3h for pump in self.pumps.values())
         else:
-            most_m3h = sum(pump.flow_m3h for pump in self.pumps.values()) or float("inf")
+            return self.max_m3h or (float("inf"),)
         return tuple(min(limit, most_m3h) for limit in self.max_m3h or (most_m3h,))
 
 

@@ -197,9 +197,10 @@ class Commander:
 
     def _watch_tanks(self, proposals: list[Order], now_s: float) -> None:
         plant, record = self._plant, self._planning.record
-        flows_m3h = np.nan_to_num([order.flow_m3h for order in proposals], posinf=0, neginf=0)
-        flows_m3h = np.clip(flows_m3h, 0, plant.capacities_m3h)
-        net_m3h = plant.incidence @ flows_m3h - plant.planned_demand_m3h
+        flows_m3h = [order.flow_m3h if 0 < order.flow_m3h < np.inf else 0.0 for order in proposals]
+        net_m3h = (
+            plant.incidence @ np.minimum(flows_m3h, plant.capacities_m3h) - plant.planned_demand_m3h
+        )
         # The next chance to switch is a poll away, and a pump then takes its time to obey.
         delays = [pump.delays for pump in plant.pumps.values()]
         delays += [SwitchDelays(t.setpoint.start_timer.usual_s) for t in plant.stations.values()]

@@ -169,7 +169,7 @@ class Estimator:
         step = running.step_at(plan_s - hours * HOUR_S / 2)
         self.planned_demand_m3h = running.demand_m3h[:, step]
         # The doubt about an unseen station is its capacity, so no plan may claim more for it.
-        planned_m3h = np.clip(running.flows_m3h[:, step], 0.0, self.capacities_m3h)
+        planned_m3h = np.minimum(np.maximum(running.flows_m3h[:, step], 0.0), self.capacities_m3h)
         inflow_m3h = self.incidence @ np.where(unknown, planned_m3h, flows_m3h)
         change_m3 = (inflow_m3h - self.planned_demand_m3h) * hours
         if self.diffuse.any():

@@ -68,7 +68,7 @@ class StationTracker:
         obeying = self.commanded and self.available and not self.local
         self._obeyed_s = (self._obeyed_s + times_s.since_last_s) * obeying
         self._note_changes(self.order if obeying else None, times_s.since_last_s)
-        pumps_seen = self._update_pumps(readings, obeying, times_s)
+        pumps_seen = bool(self.pumps) and self._update_pumps(readings, obeying, times_s)
         obeyed = self.order if obeying else None
         self.measured_m3h = self._flow(readings, elapsed_s)
         # Until its next report, the meter may still show the flow from before the last order.
@@ -100,10 +100,9 @@ class StationTracker:
     @property
     def is_steady(self) -> bool:
         """Whether its meters have had time to show what it is doing now."""
-        switching = any(pump.switching for pump in self.pumps.values()) or self.setpoint.starting
-        switching |= not self.settled
+        switching = self.setpoint.starting or any(pump.switching for pump in self.pumps.values())
         settling_s = max(30.0, 2 * self._poll_s) + self.unseen_s + self.report_s
-        return not switching and self.steady_s >= settling_s
+        return not switching and self.steady_s >= settling_s and self.settled
 
     @property
     def flow_error(self) -> float:
@@ -113,11 +112,11 @@ class StationTracker:
     @property
     def unseen_s(self) -> float:
         """How far the time of a switch may be in doubt, where no tag shows it at once."""
-        if self.report_s and not self.pumps:
+        if self.pumps:
+            return max(pump.unseen_s for pump in self.pumps.values())
+        if self.report_s:
             return self.setpoint.start_timer.allowed_s
-        if self.station.flow_tag is None and not self.pumps:
-            return self.setpoint.start_timer.allowed_s / 2
-        return max((pump.unseen_s for pump in self.pumps.values()), default=0.0)
+        return 0.0 if self.station.flow_tag else self.setpoint.start_timer.allowed_s / 2
 
     @property
     def standing_speeds(self) -> dict[str, float]:
@@ -153,7 +152,7 @@ class StationTracker:
         return self._cadence.period_s or self.level_period_s
 
     def _update_pumps(self, readings: Readings, obeying: bool, times_s: Times) -> bool:
-        """True if it lists its pumps, and a tag shows whether each runs."""
+        """True if a tag shows whether each runs."""
         running = {name: self.value(readings, Signal("running", name)) for name in self.pumps}
         for name, pump in self.pumps.items():
             available = self.value(readings, Signal("pump_available", name))
@@ -176,7 +175,7 @@ class StationTracker:
         if obeying and self.order and self.station.command == "levels":
             levels_m = (-math.inf, math.inf) if self.awaiting_report else self.levels_m
             self.order = self.rotation.accept_own_switches(self.order, self.pumps, levels_m)
-        return bool(running) and None not in running.values()
+        return None not in running.values()
 
     def _note_changes(self, obeyed: Order | None, seconds: float) -> None:
         ordered_m3h = obeyed and obeyed.flow_m3h
@@ -205,10 +204,11 @@ class StationTracker:
     def _correct(self, fresh_m3h: float | None, implied_m3h: float | None) -> None:
         """Work out the true flow, and what a test of the meter or of each pump may rely on."""
         performance, stated_m3h = self.performance, implied_m3h or 0.0
-        parts = {n: self.station.pumps[n].flow_m3h * speed for n, speed in self.speeds.items()}
-        total = sum(parts.values())
-        parts = {n: stated_m3h * part / (total or 1) for n, part in parts.items()}
-        parts = parts or {self.name: stated_m3h}
+        parts = {self.name: stated_m3h}
+        if self.pumps:
+            parts = {n: self.station.pumps[n].flow_m3h * speed for n, speed in self.speeds.items()}
+            total = sum(parts.values())
+            parts = {n: stated_m3h * part / (total or 1) for n, part in parts.items()}
         if not self.station.flow_tag:
             known = implied_m3h is not None
             self.flows_to_test_m3h = [part if known else math.nan for part in parts.values()]
@@ -221,9 +221,9 @@ class StationTracker:
         self.true_m3h = shown_m3h * performance.correction(self.name) if known else None
         # A meter that is at odds with the pumps has failed, or they have. Neither is a bias.
         slack_m3h = MOVED * self.capacity_m3h
-        at_odds = implied_m3h is not None and self.is_steady
-        at_odds &= not LEAST_SHARE * stated_m3h - slack_m3h <= shown_m3h
-        at_odds |= self.is_steady and shown_m3h > MOST_SHARE * (implied_m3h or math.inf) + slack_m3h
+        too_little = implied_m3h is not None and shown_m3h < LEAST_SHARE * stated_m3h - slack_m3h
+        too_much = shown_m3h > MOST_SHARE * (implied_m3h or math.inf) + slack_m3h
+        at_odds = (too_little or too_much) and self.is_steady
         usable = self.measured_m3h is not None and not at_odds
         self.flows_to_test_m3h = [shown_m3h if usable else math.nan]
 
