@@ -38,7 +38,7 @@ SAFEGUARDS: dict[str, list[tuple[object, str, Callable[..., object] | object]]] 
     "debounce": [(debounce.StatusBit, "update", _at_once)],
     "retry": [(pumps.PumpTracker, "_hold_off", _barred)],
     "stagger": [(Stagger, "spread", lambda _, tracker, order, elapsed_s: order)],
-    "floors": [(rationing, "NEGLIGIBLE_M3", math.inf), (floors, "NEGLIGIBLE_M3", math.inf)],
+    "floors": [(rationing, "FLOOR_SLACK_M3", math.inf), (floors, "NEGLIGIBLE_M3", math.inf)],
     "operator-hold": [(outlook, "uncontrolled_flows", _soon_pumping_again)],
 }
 

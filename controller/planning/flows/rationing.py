@@ -9,10 +9,9 @@ from controller.planning.flows.elastic import widened_for
 from controller.planning.flows.methods import Effort
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.solving import solve
-from controller.planning.requirements.volume_limits import VolumeLimits
+from controller.planning.requirements.volume_limits import FLOOR_SLACK_M3, VolumeLimits
 
 ROUNDS = 4  # each is a whole solve; what is left after them is cut off, not planned around
-NEGLIGIBLE_M3 = 0.05
 
 
 def solve_rationed(
@@ -29,7 +28,7 @@ def solve_rationed(
     """
     problem, solution = solve(asked, start_m3h, effort, ending_penalty)
     short_m3 = (asked.hard_min_m3 - asked.volumes_m3(solution.flows_m3h))[:, 1:]
-    if short_m3.max() <= NEGLIGIBLE_M3:
+    if short_m3.max() <= FLOOR_SLACK_M3:
         return problem, solution
     effort = replace(effort, guide=None)
     if limits.shortage_min_m3 is not None:  # a reserve then counts only as a margin
@@ -37,7 +36,7 @@ def solve_rationed(
         problem, solution = solve(asked, solution.flows_m3h, effort, ending_penalty)
     for rounds_left in reversed(range(ROUNDS + 1)):
         flows_m3h, at_floor = _drawn_to_floors(asked, solution.flows_m3h, limits.floors_m3)
-        if ((solution.flows_m3h - flows_m3h) @ asked.hours).max() <= NEGLIGIBLE_M3:
+        if ((solution.flows_m3h - flows_m3h) @ asked.hours).max() <= FLOOR_SLACK_M3:
             break
         widths_m3h = asked.cost.filled_m3h(np.where(at_floor, flows_m3h, asked.max_m3h))
         asked = replace(asked, cost=replace(asked.cost, widths_m3h=widths_m3h))
@@ -61,7 +60,7 @@ def _drawn_to_floors(
         volume_m3 = problem.initial_m3[row]
         for step, (change_m3, drawn_m3) in enumerate(zip(changes_m3, draws_m3, strict=True)):
             volume_m3 += change_m3
-            if volume_m3 < floors_m3[row] - NEGLIGIBLE_M3:
+            if volume_m3 < floors_m3[row] - FLOOR_SLACK_M3:
                 refused_m3 = min(floors_m3[row] - volume_m3, drawn_m3)
                 flows_m3h[drawing, step] *= 1 - refused_m3 / max(drawn_m3, 1e-12)
                 at_floor[drawing, step] = True

@@ -17,6 +17,7 @@ RESERVE_DOUBT = 0.1  # the daemon keeps this much more of a reserve: storage, ag
 # Of its range: the mains and the bypass of a tank that is out of service take up this much.
 BYPASS_SHARE = 0.02
 LOW_SHARE = 0.1  # of its range: the daemon has it this near its minimum when that begins
+FLOOR_SLACK_M3 = 0.05  # a draw that ends so little below a floor is rounding
 EMPTYING_S = DAY_S  # before and after that, it may be below its minimum for so long
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from controller.model.series import HOUR_S
 from controller.planning.requirements.pump_rules import PumpRules
 from controller.planning.requirements.rule_repair import repaired_spans
+from controller.planning.requirements.volume_limits import FLOOR_SLACK_M3
 from controller.planning.runs.schedule import (
     RunSchedule,
     ScoredSchedule,
@@ -18,7 +19,7 @@ from controller.planning.runs.schedule import (
 from controller.planning.runs.task import RunTask
 from controller.planning.system.run_algebra import Span
 
-NEGLIGIBLE_M3 = 0.06  # below a floor; just more than the flows may leave
+NEGLIGIBLE_M3 = FLOOR_SLACK_M3 + 0.01  # runs start from flows that may have used all of that slack
 
 
 class Overdraft(NamedTuple):
