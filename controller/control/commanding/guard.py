@@ -68,9 +68,7 @@ class Guard:
     def starves(self, tracker: StationTracker, now_s: float) -> str:
         """Why its pump rules keep a station from a reservoir that needs it; "" if they do not."""
         station = tracker.station
-        if not (
-            station.switches_pumps and tracker.available and (need := self.tanks.need(station))
-        ):
+        if not (tracker.pumps and tracker.available and (need := self.tanks.need(station))):
             return ""
         if self.tanks.danger(station) or in_downtime(self._site, station, now_s):
             return ""
