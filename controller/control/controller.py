@@ -156,6 +156,7 @@ class Controller:
         for name, (state, run_s, start_times_s, stop_times_s) in memory.pumps.items():
             if pump := self.plant.pumps.get(name):
                 pump.state, pump.run_s, pump.known = state, run_s, True
+                pump.seen_s = memory.plan.times_s[0] if memory.plan else -np.inf
                 pump.start_timer.add(*start_times_s)
                 pump.stop_timer.add(*stop_times_s)
         self.plant.peaks.peaks = {n: p for n, p in memory.peaks.items() if n in self.site.meters}

@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.control.controller import Controller
 from controller.control.estimation.stations import StationTracker
 from controller.control.orders import Order
 from controller.control.times import Times
@@ -126,3 +127,38 @@ def test_one_pair_of_triggers_runs_a_duty_pump_and_its_standby(habits):
 def test_tags_that_make_no_one_way_of_commanding_are_refused(heading, line, cause):
     with pytest.raises(InputError, match=cause):
         parse_site(TEXT.replace(f"{heading}\n", f"{heading}\n{line}\n"))
+
+
+def test_starts_that_a_rotating_plc_answers_in_its_own_order_are_no_failure():
+    site = town(30)
+    boost = StationTracker("Boost", site.stations["Boost"], site)
+    boost.commanded, boost.rotation.seen = True, True
+    allowed = int(boost.pumps["B1"].start_timer.allowed_s // 30)
+    # B2 is asked for later than B1, and starts first. Each start comes in its time.
+    asked, began = {"B1": 2, "B2": allowed}, {"B2": allowed + 1, "B1": 2 * allowed - 2}
+    for poll in range(3 * allowed):
+        boost.order = Order(90.0, {name: float(poll >= at) for name, at in asked.items()}, "")
+        readings = {Signal("running", n): Reading(float(poll >= at)) for n, at in began.items()}
+        boost.update(readings, Times(MIDNIGHT_S + 30 * poll, 30 * poll, 30))
+        assert not any(pump.complaint for pump in boost.pumps.values())
+
+
+def test_a_flow_station_with_no_start_left_goes_back_before_its_tank_is_below_the_minimum():
+    spent = {"max_starts_per_day": 0}
+    rig = Rig(town(30, "flow", B1=spent, B2=spent), MIDNIGHT_S + 16 * HOUR_S).settled()
+    rig.until(lambda: "Boost" not in rig.plant.remote_stations, most_s=24 * HOUR_S)
+    assert "allow no start" in rig.controller.commander.backstop.handed_back["Boost"]
+    assert rig.plant.volumes_m3["Tower"] > 100
+
+
+@pytest.mark.parametrize("away", ["daemon", "plc"])
+def test_a_pump_found_running_after_hours_out_of_sight_gets_its_minimum_run(away):
+    rig = Rig(town(60), MIDNIGHT_S).settled()
+    rig.until(lambda: any(pump.state.running for pump in rig.controller.plant.pumps.values()))
+    name = next(name for name, pump in rig.controller.plant.pumps.items() if pump.state.running)
+    memory, back_s = rig.controller.memory(), rig.plant.now_s + 5 * HOUR_S
+    controller = Controller(rig.plant.site, memory) if away == "daemon" else rig.controller
+    pump = controller.plant.pumps[name]
+    for poll in range(3):
+        pump.update(1.0, None, Times(back_s + 60 * poll, back_s + 60 * poll, 60))
+    assert pump.state.since_s == back_s and pump.state.starts_s == memory.pumps[name].state.starts_s

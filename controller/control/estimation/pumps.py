@@ -14,6 +14,7 @@ from controller.model.station import Pump
 FAILED_START_S = 600.0  # a start that has taken this long has failed, and is withdrawn
 RETRY_S = 1800.0  # how long equipment that has failed is planned around
 LEAST_REST_S = 30.0  # after a stop that nobody ordered, where the pump has no rest time
+UNSEEN_CYCLE_S = 1800.0  # out of sight for this long, a pump may have stopped and started again
 BRIEF_RUN_S = 300.0  # a pump that twice running stops by itself this soon has failed
 
 
@@ -25,6 +26,7 @@ class PumpTracker:
         self.state = PumpState()
         self.run_s = 0.0
         self.known = False
+        self.seen_s = math.inf  # when its running tag was last read, by the clock
         self.unread = False  # its running tag could not be read at this poll
         self.speed = 0.0  # as this poll reads it
         self.running_bit, self.available_bit = StatusBit(False), StatusBit(True, presumed=True)
@@ -136,6 +138,11 @@ class PumpTracker:
             pump._ordered, pump.started_by_itself = ordered, False
             pump._switching_s = since_s if ordered != pump.state.running else None
 
+    def trade_waits(self, other: "PumpTracker") -> None:
+        """Both were told to start, and the PLC has answered the earlier order with the other."""
+        if (self._switching_s or 0.0) < (other._switching_s or 0.0):
+            self._switching_s, other._switching_s = other._switching_s, self._switching_s
+
     def take_own_switch(self) -> bool:
         """Whether it has just started or stopped by itself. That is then taken to be in order."""
         if self._own_switch:
@@ -160,6 +167,7 @@ class PumpTracker:
         """Keep its past as long ago as it was, when the clock is set."""
         starts_s = tuple(start_s + step_s for start_s in self.state.starts_s)
         self.state = PumpState(self.state.running, self.state.since_s + step_s, starts_s)
+        self.seen_s += step_s
 
     def _observe(self, running: bool, times_s: Times, ago_s: float) -> None:
         now_s, elapsed_s, seconds = times_s
@@ -173,6 +181,9 @@ class PumpTracker:
                 self._switched_by_itself(running, times_s, ago_s)
             if running:
                 self.failed, self.held_off_until_s = False, None
+        elif running and now_s - self.seen_s > UNSEEN_CYCLE_S:
+            self.state = replace(self.state, since_s=now_s)  # so it is given its minimum run
+        self.seen_s = now_s
         self._note_state(running, now_s - ago_s, now_s)
 
     def _switched_by_itself(self, running: bool, times_s: Times, ago_s: float) -> None:

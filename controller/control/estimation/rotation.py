@@ -1,6 +1,7 @@
 """PLCs that choose among a station's pumps, or switch them, for themselves."""
 
 from collections.abc import Mapping
+from itertools import permutations
 
 from controller.control.estimation.pumps import PumpTracker
 from controller.control.orders import Order, pump_flow_m3h
@@ -48,6 +49,10 @@ class Rotation:
             pump.plc_picks = self.plc_picks
         if not self.plc_picks:
             return order
+        starting = [name for name, pump in pumps.items() if pump.starting]
+        for name, other in permutations(starting, 2):
+            if name in missing and running[other]:
+                pumps[name].trade_waits(pumps[other])
         # One that has tripped is replaced by the PLC, which takes a while to show.
         spare = [n for n, pump in pumps.items() if not speeds[n] and pump.usable]
         for name in (n for n in pumps if speeds[n] and (n in missing or not pumps[n].available)):
