@@ -20,6 +20,7 @@ from controller.hydraulics.scheduling.sequential_lp import Candidate, Sequential
 from controller.hydraulics.scheduling.verification import Verifier
 from controller.model.plan import Plan
 from controller.model.series import Floats
+from controller.planning.evaluation.spells import volume_text
 from controller.planning.system.run_algebra import Schedule
 
 # Shares of the time. More for any would leave less for finding cheap schedules.
@@ -170,7 +171,7 @@ def compared(plan: Plan, own: Yardstick) -> Plan:
     slack_m3 = own.task.volumes.ending_slack_m3
     excused = (final_m3 < ending.least_m3 - slack_m3) & (final_m3 >= least_m3 - slack_m3)
     warnings = [
-        f"{name} ends {site.units.volume_text(target_m3 - end_m3, 1)} below its target, but no "
+        f"{name} ends {volume_text(site, target_m3 - end_m3)} below its target, but no "
         f"lower than under the model's own controls. The target is reservoirs.{name}.final_m3."
         for name, target_m3, end_m3, low in zip(
             site.reservoirs, ending.least_m3, final_m3, excused, strict=True
