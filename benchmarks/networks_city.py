@@ -61,14 +61,13 @@ def after_a_trip(site: Site, model: Path, start_s: float, day: Plan) -> tuple[st
     plan, seconds = timed_plan(site, situation)
     runs = runs_in(plan_document(site, plan))
     ours, own = replay(model, {name: runs[name] for name in site.pumps}), replay(model, {})
-    harm = [f"{pump} runs"] * bool(runs[pump])
+    harm = [f"{pump} runs"] * bool(runs[pump]) + ["not feasible"] * (not plan.feasible)
     harm += [f"{name} idles" for name, idle_s in ours.idle_s.items() if idle_s]
     harm += [f"{name} empties" for name, empty_s in ours.empty_s.items() if empty_s]
-    lack_m, name = max(
-        (min(SERVICE_M, own.pressures_m[name].min()) - ours.pressures_m[name].min(), name)
-        for name in own.consumers
-    )
-    harm += [f"{name} lacks {lack_m:.3f} m"] * bool(lack_m > PRESSURE_M)
+    least_m = np.array([[min(SERVICE_M, own.pressures_m[name].min())] for name in own.consumers])
+    lacks_m = (least_m - [ours.pressures_m[name] for name in own.consumers]).max(axis=0)
+    if (lacking_s := ours.times_s[lacks_m > PRESSURE_M]).size:
+        harm.append(f"lacks up to {lacks_m.max():.3f} m, from {lacking_s[0] / 3600:.1f} h on")
     return pump, seconds, ", ".join(harm)
 
 

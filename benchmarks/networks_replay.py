@@ -46,6 +46,7 @@ class Outcome:
     """What a day in the model came to."""
 
     cost: float = 0.0
+    times_s: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the pressures
     levels_m: dict[str, np.ndarray] = field(default_factory=dict)
     volumes_m3: dict[str, np.ndarray] = field(default_factory=dict)
     pressures_m: dict[str, np.ndarray] = field(default_factory=dict)  # at every junction
@@ -202,6 +203,7 @@ class _Day:
             flows * self.m3h,
         )
         found.cost = float(hours @ (power_kw * prices).sum(axis=1))
+        found.times_s = (np.cumsum(seconds) - seconds)[:-1]
         found.undelivered_m3 = float(hours @ deficits * self.m3h)
         for name, node in self.junctions.items():
             found.pressures_m[name] = heights_m[:-1, node]

@@ -18,11 +18,13 @@ from benchmarks.pump_runs_sites import START, random_site
 from controller.files.example_files import example_path
 from controller.files.site.load import load_site
 from controller.model.series import Floats
+from controller.model.settings import ControlSettings
 from controller.model.site import Site
 
 PROBE = THIS_TREE / "benchmarks" / "pump_runs_probe.py"
 MIXED_SITES = 60
-Drawn = tuple[int, int, bool]  # the arguments of `random_site`
+GAP_S = ControlSettings().start_gap_seconds
+Drawn = tuple[int, int, bool, float]  # the arguments of `random_site`, and the start gap
 
 
 def planned(tree: Path, sites: list[Drawn]) -> Floats:
@@ -59,7 +61,7 @@ def re_plans(label: str, site: Site, hours: float) -> None:
 
 
 def _has_peak_charge(drawn: Drawn) -> bool:
-    return any(meter.peak_price_per_kw for meter in random_site(*drawn).meters.values())
+    return any(meter.peak_price_per_kw for meter in random_site(*drawn[:3]).meters.values())
 
 
 def main() -> None:
@@ -71,13 +73,15 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a pattern that the names of rows must match")
     options = parser.parse_args()
     first = options.first_seed
-    mixed = [(seed, 1 + seed % 5, False) for seed in range(first, first + MIXED_SITES)]
+    mixed = [(seed, 1 + seed % 5, False, GAP_S) for seed in range(first, first + MIXED_SITES)]
     groups = {
         "1 to 5 stations, mixed": [each for each in mixed if not _has_peak_charge(each)],
         "The same with a peak charge": list(filter(_has_peak_charge, mixed)),
     }
-    for count in (10, 30):
-        groups[f"{count} stations"] = [(first + n, count, True) for n in range(options.large)]
+    seeds = range(first, first + options.large)
+    for count, gap_s in ((10, GAP_S), (30, GAP_S), (30, 0)):
+        label = f"{count} stations" + ", no start gap" * (not gap_s)
+        groups[label] = [(seed, count, True, gap_s) for seed in seeds]
     heads = ["Sites", "Feasible", "Gap, median", "Gap, worst", "Time, median"]
     heads += ["Other: feasible", "Total cost", "Dearest site", "Total time"] * bool(options.beside)
     print(f"| {' | '.join(heads)} |\n|---|{'--:|' * (len(heads) - 1)}")

@@ -61,11 +61,6 @@ class PlcLink:
         return max(self._connections - 1, 0)
 
     @property
-    def tag_problems(self) -> dict[Signal, str]:
-        """Tags that are missing, of the wrong type, or read-only where they must be written."""
-        return dict(self._bindings.problems) if self._bindings else {}
-
-    @property
     def started(self) -> bool:
         """Whether it is connected or trying to be."""
         return self._task is not None

@@ -44,7 +44,7 @@ async def test_it_reads_every_point_and_writes_the_heartbeat_last():
             REMOTE: Reading(1),
             Signal("available", "Lift"): Reading(1),
         }
-        assert (rig.link.problem, rig.link.reconnects, rig.link.tag_problems) == ("", 0, {})
+        assert (rig.link.problem, rig.link.reconnects, rig.link._bindings.problems) == ("", 0, {})
 
 
 async def test_every_node_form_unit_and_scaling():
@@ -114,7 +114,7 @@ async def test_a_heartbeat_in_one_byte_wraps_and_reads_back_as_written(monkeypat
 async def test_unfit_tags_are_named_without_losing_the_others_and_recover(monkeypatch):
     monkeypatch.setattr(link_module, "RECHECK_TAGS_S", 0.1)
     async with linked("read-only Lift.setpoint", "missing Lift.flow") as rig:
-        assert rig.link.tag_problems == {
+        assert rig.link._bindings.problems == {
             SETPOINT: "the tag is read-only for this user",
             FLOW: "the tag does not exist (BadNodeIdUnknown)",
         }
@@ -124,7 +124,7 @@ async def test_unfit_tags_are_named_without_losing_the_others_and_recover(monkey
         await rig.end("read-only Lift.setpoint")
         await rig.end("missing Lift.flow")
         async with asyncio.timeout(60):
-            while rig.link.tag_problems:
+            while rig.link._bindings.problems:
                 await rig.link.read()
         assert await rig.link.write({SETPOINT: 5}) == {}
 
