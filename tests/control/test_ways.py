@@ -143,6 +143,22 @@ def test_starts_that_a_rotating_plc_answers_in_its_own_order_are_no_failure():
         assert not any(pump.complaint for pump in boost.pumps.values())
 
 
+@pytest.mark.parametrize("slow_s", [0, 300])
+def test_a_report_that_shows_another_pump_is_no_stop_of_the_one_asked_for(slow_s):
+    site = town(30, "levels")
+    boost = StationTracker("Boost", site.stations["Boost"], site)
+    boost.commanded, boost.level_period_s = True, 600.0
+    boost.pumps["B1"].start_timer.add(slow_s)  # so that each pump waits its own time for a report
+    for poll in range(200):
+        if poll in (0, 60):
+            boost.order = Order(90.0 * bool(poll), {"B1": 0.0, "B2": float(poll > 0)}, "")
+        shown = {"B1": poll >= 75, "B2": False}
+        readings = {Signal("running", name): Reading(float(on)) for name, on in shown.items()}
+        boost.update(readings, Times(MIDNIGHT_S + 30 * poll, 30 * poll, 30))
+        assert not any(pump.complaint for pump in boost.pumps.values())
+        assert poll < 80 or boost.order.speeds == boost.speeds == {"B1": 1, "B2": 0}
+
+
 def test_a_flow_station_with_no_start_left_goes_back_before_its_tank_is_below_the_minimum():
     spent = {"max_starts_per_day": 0}
     rig = Rig(town(30, "flow", B1=spent, B2=spent), MIDNIGHT_S + 16 * HOUR_S).settled()

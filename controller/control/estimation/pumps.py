@@ -108,8 +108,7 @@ class PumpTracker:
             self._ordered = ordered
             self._switching_s = elapsed_s - seconds if ordered == (not self.state.running) else None
             self._ordered_s = elapsed_s if self.switching else self._ordered_s
-        waited_s = elapsed_s - self._ordered_s
-        if self.report_s and waited_s < self.report_s + self.unseen_s and ordered is not None:
+        if ordered is not None and self.is_unreported(ordered, elapsed_s):
             # Until a report can show otherwise, it is taken to have obeyed.
             running, self.running_bit = None, StatusBit(ordered, presumed=True)
         self._own_switch = False
@@ -122,6 +121,11 @@ class PumpTracker:
         self.speed = (speed or 1.0) * bool(self.state.running if running is None else running)
         self.run_s += seconds * bool(self.speed)
         self._judge(elapsed_s)
+
+    def is_unreported(self, ordered: bool, elapsed_s: float) -> bool:
+        """Whether it is too soon for a report to show if it has followed this order."""
+        recent = elapsed_s - self._ordered_s < self.report_s + self.unseen_s
+        return self.report_s > 0 and (recent or ordered != self._ordered)
 
     def is_late(self, elapsed_s: float) -> bool:
         """Whether it has had all the time that is allowed for following its order."""

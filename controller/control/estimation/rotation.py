@@ -38,7 +38,11 @@ class Rotation:
         speeds = dict(order.speeds)
         self.seen &= times_s.elapsed_s - self._seen_s < REMEMBERED_S
         missing = [n for n, pump in pumps.items() if speeds[n] and running[n] == 0]
-        swapped = missing and any(pump.started_by_itself for pump in pumps.values())
+        # One report shows both the stop and the start, and the stop must not be judged first.
+        swapped = missing and any(
+            pump.started_by_itself or (pump.report_s and running[n] and not speeds[n])
+            for n, pump in pumps.items()
+        )
         # A PLC that only counts its commands lets a changeover pass, and keeps the pump it has.
         kept = any(pumps[n].is_late(times_s.elapsed_s) for n in missing) and any(
             running[n] and not speeds[n] for n in pumps

@@ -54,7 +54,6 @@ class StationTracker:
         self._cadence = Cadence(station.flow_tag, self._poll_s)
         self._steady_at: tuple[float, tuple[bool, ...]] = (0.0, ())
         self._ordered_m3h: float | None = None
-        self._order_age_s = 0.0
         self._obeyed_s = 0.0  # for how long it has obeyed us
 
     def update(self, readings: Readings, times_s: Times) -> None:
@@ -162,11 +161,13 @@ class StationTracker:
         # A setpoint leaves it to the PLC which pumps run.
         by_pump = self.station.switches_pumps
         if obeying and by_pump and self.order:
-            stale = any(
-                p.report_s and self._order_age_s < p.report_s + p.unseen_s
-                for p in self.pumps.values()
-            )
-            shown = dict.fromkeys(running) if stale else running
+            # A report that shows a pump which was not asked for is news, however soon it comes.
+            news = any(pump.started_by_itself for pump in self.pumps.values())
+            shown = running | {
+                name: None
+                for name, pump in self.pumps.items()
+                if pump.is_unreported(self.order.speeds[name] > 0, times_s.elapsed_s) and not news
+            }
             self.order = self.rotation.follow(self.order, self.pumps, shown, times_s)
         speeds: Mapping[str, float] = self.order.speeds if obeying and self.order else {}
         for name, pump in self.pumps.items():
@@ -179,9 +180,8 @@ class StationTracker:
 
     def _note_changes(self, obeyed: Order | None, seconds: float) -> None:
         ordered_m3h = obeyed and obeyed.flow_m3h
-        self._order_age_s += seconds
         if ordered_m3h != self._ordered_m3h or obeyed is None:
-            self._ordered_m3h, self._order_age_s = ordered_m3h, 0.0
+            self._ordered_m3h = ordered_m3h
             self._cadence.interrupt()
         before_m3h, before = self._steady_at
         running = tuple(pump.state.running for pump in self.pumps.values())
