@@ -222,6 +222,11 @@ def test_seeded_models_are_acceptable(seed):
     assert trial_of(seed, 20).verdict.faults == ()
 
 
+@pytest.mark.parametrize("seed", [8067, 8156])
+def test_a_tank_that_starts_full_does_not_end_millimetres_short(seed):
+    assert trial_of(seed, 50).verdict.faults == ()
+
+
 def test_the_judge_finds_each_fault(tmp_path):
     model = case(tmp_path, "two_series_trains", *hill(39))
     day = [{"on": "2026-01-15T00:00:00+00:00", "off": "2026-01-16T00:00:00+00:00"}]

@@ -95,12 +95,14 @@ def _ending(
     site, ending, zones = requirements.site, requirements.ending, zone_numbers(requirements.site)
     if ending.free:
         return 0 * low_m3, 0 * low_m3
-    jumpy = np.isin(zones, zones[[site.may_fill(name) for name in site.reservoirs]])
+    fills = [site.may_fill(name) for name in site.reservoirs]
+    jumpy = np.isin(zones, zones[fills])
     allowances_m3 = np.where(jumpy, JUMPY_ENDING_ALLOWANCE_M, ENDING_ALLOWANCE_M) * areas_m2
     room_m3 = LEVEL_ALLOWANCE_M * areas_m2
     if not ending.required or site.horizon.ending == "full":
         room_m3 = ENDING_ROOM * np.array([r.range_m3 for r in site.reservoirs.values()])
     final_m3 = np.minimum(np.maximum(ending.least_m3 + allowances_m3, low_m3), high_m3 - room_m3)
-    return final_m3, np.maximum(
-        ending.least_m3 + allowances_m3 - final_m3, 0
-    ) + SEEPAGE_M * areas_m2
+    # A tank that is to end full is held at its top, and does not jump.
+    allowances_m3 = np.where(fills, ENDING_ALLOWANCE_M * areas_m2, allowances_m3)
+    slack_m3 = np.maximum(ending.least_m3 + allowances_m3 - final_m3, 0)
+    return final_m3, slack_m3 + SEEPAGE_M * areas_m2
