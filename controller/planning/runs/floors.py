@@ -92,7 +92,7 @@ def _pumps_stopped(task: RunTask, scored: ScoredSchedule, overdraft: Overdraft) 
     )
     spans = list(scored.schedule.spans)
     for pump, own in zip(pumps, rules, strict=True):
-        spans[pump] = _paused(own, spans[pump], stop_s, resume_s)
+        spans[pump] = _paused(own, spans[pump], float(stop_s), float(resume_s))
     return replace(scored.schedule, spans=tuple(spans))
 
 
