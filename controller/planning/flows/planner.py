@@ -13,7 +13,6 @@ from controller.planning.evaluation.operation import Operation
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.convex_cases import MOST_CASES
 from controller.planning.flows.discrete.points import discrete_stations
-from controller.planning.flows.discrete.search import on_points
 from controller.planning.flows.elastic import ENDING_MISSED, ROLLING_ENDING_MISSED
 from controller.planning.flows.formulation import build_problems
 from controller.planning.flows.methods import Effort
@@ -21,7 +20,7 @@ from controller.planning.flows.previous_plan import recall, remember
 from controller.planning.flows.problem import Problem, Solution
 from controller.planning.flows.programme import tidy_flows
 from controller.planning.flows.progressive.retiming import Guide
-from controller.planning.flows.rationing import solve_rationed
+from controller.planning.flows.rationing import rationed_on_points, solve_rationed
 from controller.planning.flows.repair import level_flows
 from controller.planning.flows.stability import kept_schedule
 from controller.planning.requirements.statement import Requirements
@@ -92,7 +91,9 @@ def plan_flows(requirements: Requirements, method: Method, seconds_left: Seconds
         solved.sort(key=lambda case: case[0].objective(case[1].flows_m3h))
     problem, solution = solved[0]
     if len(discrete_stations(problem)):
-        problem, solution = on_points(problem, solution, effort, penalty)
+        problem, solution = rationed_on_points(
+            requirements.volumes, asked, solved[0], effort, penalty
+        )
     kept = None
     if previous and site.planner.keep_percent and not site.pumps:
         allowance = site.planner.keep_percent / 100 * problem.cost_scale(solution.flows_m3h, steps)

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
+from controller.planning.flows.discrete.points import discrete_stations
+from controller.planning.flows.discrete.search import on_points
 from controller.planning.flows.elastic import widened_for
 from controller.planning.flows.methods import Effort
 from controller.planning.flows.problem import Problem, Solution
@@ -44,6 +46,33 @@ def solve_rationed(
             return widened_for(asked, flows_m3h)[0], solution._replace(flows_m3h=flows_m3h)
         problem, solution = solve(asked, flows_m3h, effort, ending_penalty)
     return problem, solution
+
+
+def rationed_on_points(
+    limits: VolumeLimits,
+    asked: Problem,
+    relaxed: tuple[Problem, Solution],
+    effort: Effort,
+    ending_penalty: float | None,
+) -> tuple[Problem, Solution]:
+    """As `on_points`. Where a ration is less than a set flow, it is taken in fewer steps."""
+    (problem, solution), rows = relaxed, discrete_stations(relaxed[0])
+    rationed = np.zeros(asked.max_m3h.shape, dtype=bool)
+    rationed[rows] = ((problem.max_m3h > 0) & (problem.max_m3h < asked.max_m3h))[rows]
+    if not rationed.any():
+        return on_points(problem, solution, effort, ending_penalty)
+    widths_m3h = np.where(rationed, asked.cost.widths_m3h, problem.cost.widths_m3h)
+    problem = replace(problem, cost=replace(problem.cost, widths_m3h=widths_m3h))
+    problem, solution = on_points(problem, solution, effort, ending_penalty)
+    wanted_m3h = solution.flows_m3h.copy()
+    while True:
+        flows_m3h = _drawn_to_floors(asked, wanted_m3h, limits.floors_m3)[0]
+        steps, places = np.nonzero((flows_m3h < wanted_m3h)[rows].T)
+        if not len(steps):
+            break
+        wanted_m3h[rows[places[0]], steps[0]] = 0.0  # a set flow is all or nothing
+    problem = widened_for(replace(problem, demand_m3h=asked.demand_m3h), flows_m3h)[0]
+    return problem, solution._replace(flows_m3h=flows_m3h)
 
 
 def _drawn_to_floors(

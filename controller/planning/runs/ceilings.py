@@ -17,6 +17,7 @@ EARLY_RISE, RISE_HALVES_S = 1.0, 4 * 3600.0
 
 def upper_ceilings(
     problem: Problem,
+    capacities_m3h: Floats,
     guide_kw: Floats,
     banks: dict[int, Bank],
     dearest_per_m3: float,
@@ -26,7 +27,7 @@ def upper_ceilings(
     """The stations' flow limits, and the meters' caps, peaks and solar power."""
     ceilings = []
     for row, (model, _) in banks.items():
-        max_m3h = problem.max_m3h[row] + 1e-6
+        max_m3h = capacities_m3h[row] + 1e-6
         if ((max_m3h > 1e-3) & (max_m3h < model.full_m3h.sum())).any():
             scale = model.full_m3h.max()
             ceilings.append(Ceiling(np.array([row]), False, max_m3h, scale, forbidden_per_hour))

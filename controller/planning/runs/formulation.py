@@ -44,7 +44,7 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
     per_m3 = _costs_per_m3(problem)
     dearest_per_m3 = _dearest_per_m3(problem, per_m3)
     pumps: list[ScheduledPump] = []
-    banks, usable = {}, []
+    banks, usable, max_m3h = {}, [], problem.max_m3h.copy()
     minutes = ROLLING_START_MINUTES if situation.rolling else START_MINUTES
     for row, (name, station) in enumerate(site.stations.items()):
         if not station.pumps or name in situation.uncontrolled_m3h:
@@ -52,7 +52,9 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
         model = station_model(station)
         banks[row] = Bank(model, slice(len(pumps), len(pumps) + len(station.pumps)))
         in_service = usable_pumps(site, name, situation, problem.times_s)
-        usable.append(_able(model, in_service, problem.max_m3h[row]))
+        # Rationed flows are means over a step. A whole pump may deliver more, for a part of it.
+        max_m3h[row] = requirements.stations.max_m3h[row, : len(problem.hours)]
+        usable.append(_able(model, in_service, max_m3h[row]))
         for place, (pump_name, settings) in enumerate(station.pumps.items()):
             service, end_s = spans_where(usable[-1][place], problem.times_s), problem.times_s[-1]
             rules = replace(requirements.pump_rules[pump_name], service=service, end_s=float(end_s))
@@ -64,7 +66,13 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
     most_m3h = max(bank.model.full_m3h.sum() for bank in banks.values())
     forbidden_per_hour = SPILL_PRICE * dearest_per_m3 * most_m3h * max(problem.hours.sum(), 1)
     ceilings = upper_ceilings(
-        problem, guide.power_kw, banks, dearest_per_m3, forbidden_per_hour, situation.rolling
+        problem,
+        max_m3h,
+        guide.power_kw,
+        banks,
+        dearest_per_m3,
+        forbidden_per_hour,
+        situation.rolling,
     )
     ceilings += tuple(least_flows(requirements, guide.flows_m3h, dearest_per_m3))
     steady = [row for source in requirements.source_flows for row in source.steady.tolist()]
@@ -88,7 +96,7 @@ def build_task(requirements: Requirements, flows: FlowResult) -> RunTask:
         ),
         prices_per_kwh=problem.prices_per_kwh,
         water_per_m3=problem.water_per_m3,
-        max_m3h=problem.max_m3h,
+        max_m3h=max_m3h,
         pumps=tuple(pumps),
         banks=banks,
         usable=np.vstack(usable),
