@@ -244,3 +244,7 @@ def test_net1_makes_no_more_than_a_few_starts(outside_data, tmp_path):
     model = priced(outside_data / "networks" / "towns" / "net1.inp", tmp_path)
     verdict = judge(model, planned(*imported(model, evaluations=150))[0])
     assert verdict.faults == () and verdict.starts <= 3
+
+
+def test_a_schedule_with_no_switch_to_move_is_searched_on():
+    assert trial_of(8409, 50).verdict.faults == ()

@@ -133,7 +133,8 @@ class SequentialLp:
                 if promised - HOPE * step.withheld > rival:
                     break
                 gain = self.merit(current) - promised
-                if max(gain, 0) + step.withheld <= settings.precision * abs(current.score.cost):
+                least = settings.precision * abs(current.score.cost)
+                if max(gain, 0) + step.withheld <= least or not switches.count:
                     idle += 1  # switches at one instant get another order
                     regions = {key: TrustRegion(region.radius_h) for key, region in regions.items()}
                     continue
