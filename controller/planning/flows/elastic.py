@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.model.series import Floats
-from controller.model.situation import SecondsLeft, no_deadline
+from controller.model.situation import SecondsLeft
 from controller.planning.flows.problem import TOLERANCE_M3, Problem
 from controller.planning.flows.programme import Chords, FlowProgramme
 from controller.planning.solvers.quadratic import OUTSIDE, arcs_where
@@ -39,10 +39,7 @@ def plainly_impossible(problem: Problem) -> bool:
 
 
 def elastic_solution(
-    problem: Problem,
-    flows_m3h: Floats,
-    ending_penalty: float | None,
-    seconds_left: SecondsLeft = no_deadline,
+    problem: Problem, flows_m3h: Floats, ending_penalty: float | None, seconds_left: SecondsLeft
 ) -> tuple[Problem, Floats] | None:
     """The nearest problem that can be solved, and flows that solve it; None if the solver fails."""
     capped = any(np.isfinite(meter.max_kw).any() for meter in problem.meters)
