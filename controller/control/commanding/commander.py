@@ -32,6 +32,7 @@ from controller.model.series import HOUR_S
 from controller.model.signals import Readings
 from controller.model.situation import SwitchDelays
 from controller.model.station import Performance
+from controller.planning.requirements.reserve import DemandAhead
 
 OPERATOR = "an operator has it in local control"
 UNTAGGED = "it has no tag to command it by"
@@ -214,9 +215,30 @@ class Commander:
             filled = tracker.station.destination
             unfed_s[filled] = min(unfed_s.get(filled, UNFED_S), seconds_until_able(tracker, now_s))
         demands_m3h = np.maximum(plant.planned_demand_m3h, 0) * ~plant.diffuse
+        cut_off = {name for name, wait_s in unfed_s.items() if wait_s >= UNFED_S}
+        hours_left = self._hours_left(now_s) if cut_off else {}
         for (name, level), change_m3, demand_m3h in zip(
             plant.levels.items(), changes_m3.tolist(), demands_m3h.tolist(), strict=True
         ):
             beliefs_m3 = [level.volume_m3, level.volume_m3 + change_m3, *level.witnesses_m3]
-            unfed_m3 = demand_m3h * unfed_s.get(name, 0.0) / HOUR_S
-            tanks.watch(name, TankView(min(beliefs_m3), max(beliefs_m3), unfed_m3), now_s)
+            view = TankView(
+                min(beliefs_m3),
+                max(beliefs_m3),
+                demand_m3h * unfed_s.get(name, 0.0) / HOUR_S,
+                name in cut_off,
+                hours_left.get(name, np.inf),
+            )
+            tanks.watch(name, view, now_s)
+
+    def _hours_left(self, now_s: float) -> dict[str, float]:
+        """How long each reservoir lasts on its own zone's coming demand, where that can be told."""
+        plant, request = self._plant, self._planning.request
+        if request is None:
+            return {}
+        situation, own = request.situation, np.diag(1.0 * ~plant.diffuse)
+        ahead = DemandAhead(self._site, situation.times_s, situation.demand_m3h, own)
+        return {
+            name: hours
+            for row, (name, level) in enumerate(plant.levels.items())
+            if (hours := ahead.hours_left(row, now_s, level.volume_m3)) is not None
+        }
