@@ -70,10 +70,13 @@ class Instruments:
 
     def reading(self, point: Point, truth: float, now_s: float) -> Reading:
         """What the daemon would get from the tag: its value, or why it has none."""
-        value, faults = self.measure(point, truth, now_s), self.faults(point)
-        for kind, problem in _QUALITY_PROBLEMS.items() if faults else ():
-            if kind in faults:
-                return Reading(None, problem)
+        if self._script.active or self._noise:
+            value, faults = self.measure(point, truth, now_s), self.faults(point)
+            for kind, problem in _QUALITY_PROBLEMS.items() if faults else ():
+                if kind in faults:
+                    return Reading(None, problem)
+        else:
+            value = self._last[point.signal] = truth
         return Reading(value) if math.isfinite(value) else Reading(None, "it is not a number")
 
     def _sensed(self, signal: Signal, truth: float, faults: dict[str, Event]) -> float:

@@ -24,6 +24,7 @@ from simulators.storage_value import storage_value
 # overshoot a limit.
 MOST_SHARE_A_STEP = 0.05
 UNREACHABLE = "the PLC does not answer"
+UNREACHED = Reading(None, UNREACHABLE)
 
 
 def _physics_of(site: Site, start_s: float) -> Physics:
@@ -158,11 +159,10 @@ class Plant:
 
     def read(self) -> dict[Signal, Reading]:
         """Read every tag as the daemon would, with the sensors' noise and faults."""
+        truth, now_s, reading = self._truth, self.now_s, self._instruments.reading
         lost = {name for name in self.site.plcs if self.unreachable(name)}
         return {
-            signal: Reading(None, UNREACHABLE)
-            if point.plc in lost
-            else self._instruments.reading(point, self._truth(signal), self.now_s)
+            signal: UNREACHED if point.plc in lost else reading(point, truth(signal), now_s)
             for signal, point in self.points.items()
         }
 
@@ -187,7 +187,7 @@ class Plant:
 
     def fault(self, kind: str, point: Point) -> Event | None:
         """The event of this kind that now affects a tag, if there is one."""
-        return self._instruments.faults(point).get(kind)
+        return self._instruments.faults(point).get(kind) if self.script.active else None
 
     def unreachable(self, plc: str) -> bool:
         """Whether a fault now cuts this PLC off from the network."""
@@ -236,6 +236,8 @@ class Plant:
         return last.power_kw[station] * parts[name] / (sum(parts.values()) or 1)
 
     def _truth(self, signal: Signal) -> float:  # noqa: C901
+        if signal in self._registers.values:
+            return self._registers.values[signal]
         kind, name = signal
         match kind:
             case "level":
@@ -260,6 +262,4 @@ class Plant:
                 return self.account.dials[name].behind_kw(self.now_s)[0]
             case "alive":
                 return float(self.now_s * 10 // 1 % 32767 + 1)
-            case "local":
-                return float(self.script.find("local", name) is not None)
-        return self._registers.values[signal]
+        return float(self.script.find("local", name) is not None)

@@ -73,8 +73,10 @@ def _pump_conditions(plant: Estimator, board: AlarmBoard) -> Iterator[Condition]
 
 def _outside_limits(plant: Estimator, name: str, board: AlarmBoard, now_s: float) -> str:
     site, level = plant.site, plant.levels[name]
+    if level.always_within_m3[0] <= level.volume_m3 <= level.always_within_m3[1]:
+        return ""
     raised = (AlarmKind.LIMIT, name) in board.holding
-    slack_m3 = 0.0 if raised else LIMIT_DEADBAND * level.reservoir.range_m3
+    slack_m3 = 0.0 if raised else LIMIT_DEADBAND * level.range_m3
     low_m3 = daily_at(level.reservoir.min_m3, site.tz, now_s)
     high_m3 = daily_at(level.reservoir.max_m3, site.tz, now_s)
     if level.volume_m3 < low_m3 - slack_m3:

@@ -95,7 +95,7 @@ class Controller:
             self.now_s, self.elapsed_s, self._uncontrolled_m3h(), previous, urgent
         )
         trackers = self.plant.stations.values()
-        if previous and any(t.rotation.plc_picks or t.station.command == "flow" for t in trackers):
+        if previous and any(t.rotation.plc_picks or t.command == "flow" for t in trackers):
             # The PLC may have run other pumps, and the plan must go on from those.
             return replace(situation, previous=self._with_duty_shared(previous, situation))
         return situation

@@ -1,12 +1,10 @@
 """The ways in which the plant can leave the plan. Each gives a sentence, or ""."""
 
-import numpy as np
-
 from controller.control.commanding.commander import Commander
 from controller.control.estimation.estimator import Estimator
 from controller.control.replanning import PlanRequest
 from controller.model.plan import Plan
-from controller.model.series import HOUR_S, Floats
+from controller.model.series import HOUR_S
 from controller.model.status import Reason
 
 SMALLEST_SURPRISE = 0.005  # of a zone's range
@@ -23,43 +21,40 @@ _ENDINGS = {
 
 def level_departure(plant: Estimator, plan: Plan, plan_s: float) -> str:
     """The reservoir that is furthest from its planned volume, if that is too far."""
-    errors_m3 = plant.volumes_m3 - plan.volumes_at(plan_s)
-    allowed_m3 = plant.site.control.level_deviation_percent / 100 * plant.ranges_m3
-    shares = np.abs(errors_m3) / (allowed_m3 + 3 * plant.noise_m3 + 1e-9)
-    shares *= _in_service(plant)
-    row = int(np.argmax(shares))
-    if shares[row] <= 1:
-        return ""
-    side = "above" if errors_m3[row] > 0 else "below"
-    amount = plant.site.units.volume_text(abs(errors_m3[row]))
-    return f"{plan.reservoirs[row]} is {amount} {side} the plan"
+    allowed, worst, text = plant.site.control.level_deviation_percent / 100, 1.0, ""
+    planned_m3 = plan.volumes_at(plan_s).tolist()
+    for row, (name, level) in enumerate(plant.levels.items()):
+        error_m3 = level.volume_m3 - planned_m3[row]
+        share = abs(error_m3) / (allowed * level.range_m3 + 3 * level.noise_m3 + 1e-9)
+        # The level of a reservoir that is out of service tells nothing.
+        if share > worst and not plant.instructions.is_cleaned(name):
+            amount = plant.site.units.volume_text(abs(error_m3))
+            side = "above" if error_m3 > 0 else "below"
+            worst, text = share, f"{name} is {amount} {side} the plan"
+    return text
 
 
 def demand_departure(plant: Estimator) -> str:
     """The zone whose recent demand is furthest from the forecast, if that is too far."""
-    watch = plant.demand
-    noise_m3 = plant.zones.total(SMALLEST_SURPRISE * plant.ranges_m3 + 3 * plant.noise_m3)
-    # A level that comes in steps or by reports shows the demand in lumps.
-    steps_m3, periods_s = np.transpose(
-        [(v.step_m3, v.cadence.period_s) for v in plant.levels.values()]
-    )
-    noise_m3 += plant.zones.total(steps_m3)
-    lumps_m3 = plant.zones.total(np.abs(plant.planned_demand_m3h) * periods_s / HOUR_S)
-    allowed_m3 = plant.site.control.demand_deviation_percent / 100 * (watch.planned_m3 + lumps_m3)
-    shares = (
-        np.abs(watch.excess_m3) * plant.zones.closed / (np.maximum(allowed_m3, noise_m3) + 1e-9)
-    )
-    shares *= plant.zones.total(1 - _in_service(plant)) == 0
-    zone = int(np.argmax(shares))
-    if shares[zone] <= 1:
-        return ""
-    side = "above" if watch.excess_m3[zone] > 0 else "below"
-    return f"demand from {plant.zones.names[zone]} is {side} the forecast"
-
-
-def _in_service(plant: Estimator) -> Floats:
-    """[reservoir]: 0 where an operator has it out of service, so that its level tells nothing."""
-    return np.array([not plant.instructions.is_cleaned(name) for name in plant.levels], dtype=float)
+    watch, zones, levels = plant.demand, plant.zones, plant.levels
+    allowed, worst, text = plant.site.control.demand_deviation_percent / 100, 1.0, ""
+    for zone, excess_m3 in enumerate(watch.excess_m3):
+        if abs(excess_m3) <= allowed * watch.planned_m3[zone] or not zones.closed[zone]:
+            continue
+        noise_m3 = lumps_m3 = 0.0
+        for row, name in zones.members[zone]:
+            level = levels[name]
+            # A level that comes in steps or by reports shows the demand in lumps.
+            noise_m3 += SMALLEST_SURPRISE * level.range_m3 + 3 * level.noise_m3 + level.step_m3
+            lumps_m3 += abs(plant.planned_demand_m3h[row]) * level.cadence.period_s / HOUR_S
+        share = abs(excess_m3) / (
+            max(allowed * (watch.planned_m3[zone] + lumps_m3), noise_m3) + 1e-9
+        )
+        names = (name for _, name in zones.members[zone])
+        if share > worst and not any(map(plant.instructions.is_cleaned, names)):
+            side = "above" if excess_m3 > 0 else "below"
+            worst, text = share, f"demand from {zones.names[zone]} is {side} the forecast"
+    return text
 
 
 def local_departure(plant: Estimator, request: PlanRequest) -> str:

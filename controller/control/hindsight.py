@@ -1,6 +1,7 @@
 """Demand is inferred from the flows, so what is learnt of a flow also revises the past demand."""
 
 from collections.abc import Iterator
+from statistics import fmean
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Hindsight:
     def revisions(self, interval: Interval) -> Iterator[tuple[float, Floats]]:
         """Take in an interval. As an hour begins, yield each past hour's start and extra demand."""
         seen = [tracker.performance for tracker in self._plant.stations.values()]
-        corrections = np.array([np.mean([*map(p.correction, p.motors)]) for p in seen])
+        corrections = np.array([fmean(map(p.correction, p.motors)) for p in seen])
         start_s = hour_start_s(interval.start_s, self._plant.site.tz)
         if not self._hours or self._hours[-1][0] != start_s:
             self._hours = [hour for hour in self._hours if 0 < start_s - hour[0] <= KEPT_S]
@@ -37,5 +38,6 @@ class Hindsight:
                     believed_m3h[:] = read_m3h * corrections
                     yield past_s, more_m3h
             self._hours.append((start_s, np.zeros((2, len(seen)))))
-        flows_m3h = np.nan_to_num(interval.flows_m3h) * (interval.end_s - interval.start_s) / HOUR_S
+        known_m3h = np.where(np.isnan(interval.flows_m3h), 0.0, interval.flows_m3h)
+        flows_m3h = known_m3h * (interval.end_s - interval.start_s) / HOUR_S
         self._hours[-1][1][:] += flows_m3h / corrections, flows_m3h

@@ -41,6 +41,8 @@ def stop(station: Station, reason: str) -> Order:
 
 def configuration_of(station: Station, speeds: Mapping[str, float]) -> Configuration | None:
     """The listed configuration that has just these pumps running."""
+    if not station.configurations:
+        return None
     running = {name for name, speed in speeds.items() if speed > 0}
     return next((c for c in station.configurations if set(c.pumps) == running), None)
 
@@ -82,6 +84,8 @@ def trigger_names(name: str, station: Station) -> list[str]:
 def tag_values(name: str, station: Station, order: Order) -> dict[Signal, float]:
     """What each of its tags must hold for this order."""
     values = {Signal("setpoint", name): order.flow_m3h} if station.setpoint_tag else {}
+    if not order.speeds:
+        return values
     called = order.called_pumps
     if station.pump_count_tag:
         values[Signal("pump_count", name)] = len(called)

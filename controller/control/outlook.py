@@ -1,5 +1,6 @@
 """What the controller expects of demand and prices, made into a planner's situation."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -139,10 +140,15 @@ class Outlook:
     def _doubt_flows(self, interval: Interval) -> None:
         """Water that never arrived looks the same as water that was lost."""
         plant = self._plant
-        errors = [tracker.flow_error for tracker in plant.stations.values()]
-        unsure_m3h = np.abs(plant.incidence) @ (2 * np.nan_to_num(interval.flows_m3h) * errors)
-        fade = np.exp((interval.start_s - interval.end_s) / DOUBT_FADE_S)
-        self._unsure_m3h = np.maximum(fade * self._unsure_m3h, unsure_m3h * ~plant.diffuse)
+        doubts_m3h = [
+            0.0 if math.isnan(flow_m3h) else 2 * flow_m3h * tracker.performance.flow_error
+            for flow_m3h, tracker in zip(
+                interval.flows_m3h.tolist(), plant.stations.values(), strict=True
+            )
+        ]
+        fade = math.exp((interval.start_s - interval.end_s) / DOUBT_FADE_S)
+        unsure_m3h = np.where(plant.diffuse, 0.0, plant.network.gross(doubts_m3h))
+        self._unsure_m3h = np.maximum(fade * self._unsure_m3h, unsure_m3h)
 
     def _margins_m3(self, demand_m3h: Floats) -> Floats:
         plant, settings = self._plant, self._site.control

@@ -80,7 +80,8 @@ class Replanning:
     def take_due(self, elapsed_s: float) -> tuple[Reason, str] | None:
         """The reason to start a plan now. Only an urgent one interrupts a routine one."""
         if self.record and not self.outstanding:
-            life_s = min(self._settings.plan_expiry_s, np.ptp(self.record.plan.times_s))
+            times_s = self.record.plan.times_s
+            life_s = min(self._settings.plan_expiry_s, times_s.item(-1) - times_s.item(0))
             if (self.age_s(elapsed_s) or 0) > LIFE_USED * life_s:
                 self.ask(Reason.TIMER, "the plan is about to run out")
         urgent = bool(URGENT & self._pending.keys())
@@ -139,7 +140,7 @@ class Replanning:
         if self.record is None or self.request is None:
             return None
         plan_s = self.record.made_s + elapsed_s - self.request.elapsed_s
-        return (self.record.plan, plan_s) if plan_s < self.record.plan.times_s[-1] else None
+        return (self.record.plan, plan_s) if plan_s < self.record.plan.times_s.item(-1) else None
 
     def problem(self, elapsed_s: float) -> str:
         """Why there is no plan to obey."""

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.model.local_time import wall_seconds
+from controller.model.local_time import wall_second, wall_seconds
 from controller.model.series import HOUR_S, Floats, Series
 
 # An hour is known if this share of it was measured. Less keeps more hours, with rougher means.
@@ -13,7 +13,7 @@ LEAST_COVER = 0.45
 
 def hour_start_s(time_s: float, zone: ZoneInfo) -> float:
     """When the hour of the local clock that holds this time began."""
-    return float(round(time_s - wall_seconds(np.array([time_s]), zone)[0] % HOUR_S))
+    return float(round(time_s - wall_second(time_s, zone) % HOUR_S))
 
 
 def days_and_hours(times_s: Floats, zone: ZoneInfo) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,6 +36,7 @@ class PriceFault:
         return f"The prices from {since} are not planned on: {self.cause}."
 
 
+@lru_cache(maxsize=8)  # each plan asks again, and prices come once a day
 def without_faults(
     prices: Series, zone: ZoneInfo, usual_price: float, max_price: float | None = None
 ) -> tuple[Series, list[PriceFault]]:

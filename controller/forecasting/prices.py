@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.forecasting.price_estimate import LOOK_BACK_DAYS, estimate_prices
 from controller.forecasting.price_faults import without_faults
+from controller.model.calendar import Holidays
 from controller.model.dated import with_events
 from controller.model.feeds import DayAhead
 from controller.model.local_time import local_datetime
@@ -111,13 +113,14 @@ def _with_market(
     estimate = Estimate(end_s, False, "All prices are published.")
     if len(missing_s):
         from_s = float(missing_s[0])
-        recent = between(published, from_s - LOOK_BACK_DAYS * DAY_S, end_s)
-        guess = estimate_prices(recent, site.holidays, site.tz, from_s, end_s)
+        until_s = float(np.ceil(end_s / DAY_S)) * DAY_S
+        completed = _completed(published, site.holidays, site.tz, from_s, until_s)
         basis = "an estimate from the same hours of recent days"
-        if guess is None:
-            guess = Series(np.array([from_s, end_s]), np.array([feed.fallback_price]))
+        if completed is None:
+            fallback = Series(np.array([from_s, end_s]), np.array([feed.fallback_price]))
+            completed = overlaid(fallback, market)
             basis = f"the fallback market price of {feed.fallback_price:g} per kWh"
-        market = overlaid(guess, market)
+        market = between(completed, start_s, end_s)
         overdue = from_s < due_until_s(feed, site.tz, now_s) - MARKET_DAY_SLACK_S or from_s <= now_s
         state = "are overdue" if overdue else "are not due yet"
         since = "now" if from_s <= now_s else f"{local_datetime(from_s, site.tz):%a %d %b %H:%M}"
@@ -128,3 +131,13 @@ def _with_market(
     edges_s = np.union1d(fixed.edges_s, market.edges_s)
     energy = market.at(edges_s[:-1]) * (1 + feed.markup_percent / 100) + feed.fee_per_kwh
     return Series(edges_s, fixed.at(edges_s[:-1]) + energy), estimate
+
+
+@lru_cache(maxsize=8)
+def _completed(
+    published: Series, holidays: Holidays, zone: ZoneInfo, from_s: float, until_s: float
+) -> Series | None:
+    """The prices with an estimate where they lack one. Plan after plan asks for the same."""
+    recent = between(published, from_s - LOOK_BACK_DAYS * DAY_S, until_s)
+    guess = estimate_prices(recent, holidays, zone, from_s, until_s)
+    return guess and overlaid(guess, published)

@@ -26,6 +26,7 @@ def unix_seconds(time: datetime, zone: ZoneInfo) -> float:
     return (time if time.tzinfo else time.replace(tzinfo=zone)).timestamp()
 
 
+@lru_cache(maxsize=8)  # a poll asks for the same instant many times
 def _offset_s(zone: ZoneInfo, time_s: float) -> float:
     offset = datetime.fromtimestamp(time_s, zone).utcoffset()
     return offset.total_seconds() if offset else 0.0
@@ -56,23 +57,37 @@ def wall_seconds(times_s: Floats, zone: ZoneInfo) -> Floats:
     return times_s + offsets.at(times_s)
 
 
+def wall_second(time_s: float, zone: ZoneInfo) -> float:
+    """The same, of one time."""
+    return time_s + _offset_s(zone, time_s)
+
+
 def clock_edges(marks_s: ArrayLike, zone: ZoneInfo, start_s: float, end_s: float) -> Floats:
     """The instants in a span at which the local clock shows one of the given times of day.
 
     `marks_s` are seconds after midnight. Both ends of the span are included, and so is any change
     to or from summer time.
     """
-    offsets = _offsets_s(zone, int(start_s // DAY_S), int(end_s // DAY_S))
-    midnights_s = np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2) * DAY_S
-    wall_s = np.add.outer(midnights_s, np.asarray(marks_s, dtype=float)).ravel()
-    found = [np.array([start_s, end_s]), offsets.edges_s[1:-1]]
+    marks = tuple(np.asarray(marks_s, dtype=float).tolist())
+    edges_s = _marked_s(marks, zone, int(start_s // DAY_S), int(end_s // DAY_S))
+    inside_s = edges_s[edges_s.searchsorted(start_s, "right") : edges_s.searchsorted(end_s)]
+    if end_s <= start_s:
+        return np.array([start_s] if start_s == end_s else [], dtype=float)
+    return np.concatenate([[start_s], inside_s, [end_s]])
+
+
+@lru_cache(maxsize=32)
+def _marked_s(marks_s: tuple[float, ...], zone: ZoneInfo, first_day: int, last_day: int) -> Floats:
+    offsets = _offsets_s(zone, first_day, last_day)
+    midnights_s = np.arange(first_day - 1, last_day + 2) * DAY_S
+    wall_s = np.add.outer(midnights_s, marks_s).ravel()
+    found = [offsets.edges_s[1:-1]]
     for index, offset_s in enumerate(offsets.values):
         times_s = wall_s - offset_s
         found.append(
             times_s[(times_s >= offsets.edges_s[index]) & (times_s < offsets.edges_s[index + 1])]
         )
-    edges_s = np.unique(np.concatenate(found))
-    return edges_s[(edges_s >= start_s) & (edges_s <= end_s)]
+    return np.unique(np.concatenate(found))
 
 
 def daily_at(values: Sequence[float], zone: ZoneInfo, time_s: float) -> float:
@@ -95,21 +110,26 @@ def daily_steps(
     `np.maximum`.
     """
     result = np.empty((len(profiles), len(times_s) - 1))
-    lengths = np.array([len(profile) for profile in profiles], dtype=int)
-    for length in np.unique(lengths):
-        rows = np.flatnonzero(lengths == length)
-        values = np.array([profiles[row] for row in rows.tolist()], dtype=np.float64)
+    for length in {len(profile) for profile in profiles}:
+        rows = [row for row, profile in enumerate(profiles) if len(profile) == length]
+        values = np.array([profiles[row] for row in rows], dtype=np.float64)
         if length == 1:
             result[rows] = values
             continue
-        marks_s = np.arange(length) * DAY_S / length
-        edges_s = np.union1d(times_s, clock_edges(marks_s, zone, times_s[0], times_s[-1]))
-        clock_s = wall_seconds((edges_s[:-1] + edges_s[1:]) / 2, zone) % DAY_S
-        pieces = values[:, (clock_s * length / DAY_S).astype(int)]
-        firsts = np.searchsorted(edges_s, times_s[:-1])
+        slots, seconds, firsts = _pieces(length, zone, np.asarray(times_s, dtype=float).tobytes())
         if reduce is None:
-            areas = np.add.reduceat(pieces * np.diff(edges_s), firsts, axis=1)
-            result[rows] = areas / np.diff(times_s)
+            areas = np.add.reduceat(values[:, slots] * seconds, firsts, axis=1)
+            result[rows] = areas / (times_s[1:] - times_s[:-1])
         else:
-            result[rows] = reduce.reduceat(pieces, firsts, axis=1)
+            result[rows] = reduce.reduceat(values[:, slots], firsts, axis=1)
     return result
+
+
+@lru_cache(maxsize=8)  # a plan asks for the same steps several times
+def _pieces(length: int, zone: ZoneInfo, times: bytes) -> tuple[np.ndarray, Floats, np.ndarray]:
+    """Steps, cut where a profile changes: each piece's slot and seconds, and each step's first."""
+    times_s, marks_s = np.frombuffer(times), np.arange(length) * DAY_S / length
+    edges_s = np.union1d(times_s, clock_edges(marks_s, zone, times_s[0], times_s[-1]))
+    clock_s = wall_seconds((edges_s[:-1] + edges_s[1:]) / 2, zone) % DAY_S
+    slots = (clock_s * length / DAY_S).astype(int)
+    return slots, np.diff(edges_s), np.searchsorted(edges_s, times_s[:-1])

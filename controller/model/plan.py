@@ -1,7 +1,9 @@
 """A schedule, and what is known about it. Rows follow the site file's order."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -111,25 +113,26 @@ class Plan:
             site, *(v @ shares for v in (volumes_m3, self.flows_m3h, self.demand_m3h))
         )
 
+    @cached_property
+    def _boundaries_s(self) -> list[float]:
+        """`times_s` as plain numbers, which each poll searches many times."""
+        return self.times_s.tolist()
+
     def step_at(self, time_s: float) -> int:
         """The step in force at a time; the first and the last extend outwards."""
-        return _step_at(self.times_s, time_s)
+        return bisect_right(self._boundaries_s, time_s, 1, len(self._boundaries_s) - 1) - 1
 
     def volumes_at(self, time_s: float) -> Floats:
         """The volume that the plan expects in each reservoir at a time."""
         path = self.trace or self
-        step = _step_at(path.times_s, time_s)
-        start_s, end_s = path.times_s[step : step + 2]
+        step = bisect_right(path.times_s, time_s, 1, len(path.times_s) - 1) - 1
+        start_s, end_s = path.times_s.item(step), path.times_s.item(step + 1)
         share = min(max((time_s - start_s) / (end_s - start_s), 0.0), 1.0)
         return (1 - share) * path.volumes_m3[:, step] + share * path.volumes_m3[:, step + 1]
 
     def speed_at(self, pump: str, time_s: float) -> float:
         """A pump's planned speed at a time, as a share of full speed. It is 0 at rest."""
         return next((r.speed for r in self.runs.get(pump, ()) if r.on_s <= time_s < r.off_s), 0.0)
-
-
-def _step_at(times_s: Floats, time_s: float) -> int:
-    return min(max(int(times_s.searchsorted(time_s, "right")) - 1, 0), len(times_s) - 2)
 
 
 def joined_runs(runs: tuple[Run, ...]) -> list[tuple[float, float]]:

@@ -5,7 +5,6 @@ Levels are metres, flows m³/h, power kW, speeds fractions and Booleans 0 or 1.
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ WRITTEN_KINDS = frozenset(
     }
 )  # fmt: skip
 BOOLEAN_KINDS = frozenset({"available", "local", "remote", "run", "running", "pump_available"})
-_NUMBERS = (float, int)
+_NUMBERS = (float, bool, int)
 NOT_RUNNING = "it is not running"  # begins the problem of every reading from a PLC in STOP
 
 
@@ -47,49 +46,42 @@ class Reading(NamedTuple):
     resolution: float = 0.0  # the smallest step that the tag can hold; 0 for a floating-point tag
 
 
+_FALSE, _TRUE = Reading(0.0), Reading(1.0)
 Readings = Mapping[Signal, Reading]
 Commands = Mapping[Signal, float]
 
 
-@dataclass(frozen=True)
 class Point:
     """A signal's place on a PLC, and its key in the site file."""
 
-    signal: Signal
-    plc: str
-    tag: Tag
-    key: str
-
-    @property
-    def written(self) -> bool:
-        """Whether the daemon writes this tag, as it does a setpoint, or only reads it."""
-        return self.signal.kind in WRITTEN_KINDS or self.shown
-
-    @property
-    def shown(self) -> bool:
-        """Whether it is only for the plant's own screens, and so commands nothing."""
-        return self.signal.kind.startswith(SHOWN)
+    def __init__(self, signal: Signal, plc: str, tag: Tag, key: str) -> None:
+        self.signal, self.plc, self.tag, self.key = signal, plc, tag, key
+        self.shown = signal.kind.startswith(SHOWN)  # only for the plant's own screens
+        self.written = signal.kind in WRITTEN_KINDS or self.shown  # by the daemon
+        self._scaling, self._is_boolean = tag.scaling, signal.kind in BOOLEAN_KINDS
+        self._is_heartbeat = signal.kind == "heartbeat"
 
     def reading(self, raw: object) -> Reading:
         """Convert the tag's raw value, of good quality, to metres, m³/h, a fraction or 0 or 1."""
-        raw = raw.item() if isinstance(raw, np.generic) else raw
-        tag = self.tag
-        if not isinstance(raw, _NUMBERS) or not math.isfinite(number := tag.from_raw(raw)):
+        if type(raw) not in _NUMBERS and isinstance(raw, np.generic):
+            raw = raw.item()
+        scaling = self._scaling
+        if not isinstance(raw, _NUMBERS) or not math.isfinite(number := scaling.from_raw(raw)):
             return Reading(None, "it has no value" if raw is None else "it is not a number")
-        if self.signal.kind in BOOLEAN_KINDS:
-            return Reading(float(number != 0))
+        if self._is_boolean:
+            return _TRUE if number else _FALSE
         if isinstance(raw, float):
             return Reading(number)
-        if isinstance(raw, bool) and self.signal.kind != "heartbeat":
+        if isinstance(raw, bool) and not self._is_heartbeat:
             return Reading(None, "it is a Boolean, not a number")
-        return Reading(number, "", abs(tag.from_raw(1) - tag.from_raw(0)))
+        return Reading(number, "", abs(scaling.from_raw(1) - scaling.from_raw(0)))
 
     def raw(self, value: float) -> bool | int | float:
         """A value as its tag holds it, where the tag's own type is not known."""
-        raw = self.tag.to_raw(value)
-        if self.signal.kind in BOOLEAN_KINDS and raw in (0, 1):
+        raw = self._scaling.to_raw(value)
+        if self._is_boolean and raw in (0.0, 1.0):
             return bool(raw)
-        return round(raw) if self.signal.kind == "heartbeat" else float(raw)
+        return round(raw) if self._is_heartbeat else float(raw)
 
 
 def points(site: Site) -> list[Point]:

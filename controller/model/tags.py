@@ -1,6 +1,7 @@
 """Tags: where a value lives on a PLC, and in which unit."""
 
 import re
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -50,18 +51,36 @@ class Tag(Section):
         return self.node if self.index is None else f"{self.node}[{self.index}]"
 
     @property
-    def _base_per_unit(self) -> float:
+    def scaling(self) -> "Scaling":
+        """Its conversions, for a caller that makes many."""
         if self.unit == "%":
-            return (self.span or 1.0) / 100
-        return _BASE_PER_UNIT.get(self.unit or "", 1.0)
+            return Scaling(self.scale, self.offset, (self.span or 1.0) / 100)
+        return Scaling(self.scale, self.offset, _BASE_PER_UNIT.get(self.unit or "", 1.0))
 
     def from_raw(self, raw: float) -> float:
         """The tag's number in metres, m³/h, kW or as a fraction."""
-        return (raw * self.scale + self.offset) * self._base_per_unit
+        return self.scaling.from_raw(raw)
 
     def to_raw(self, value: float) -> float:
         """The number to write to the tag for a value in metres, m³/h, kW or as a fraction."""
-        return (value / self._base_per_unit - self.offset) / self.scale
+        return self.scaling.to_raw(value)
+
+
+@dataclass(frozen=True, slots=True)
+class Scaling:
+    """Between a tag's number and metres, m³/h, kW or a fraction."""
+
+    scale: float
+    offset: float
+    base_per_unit: float
+
+    def from_raw(self, raw: float) -> float:
+        """As `Tag.from_raw`."""
+        return (raw * self.scale + self.offset) * self.base_per_unit
+
+    def to_raw(self, value: float) -> float:
+        """As `Tag.to_raw`."""
+        return (value / self.base_per_unit - self.offset) / self.scale
 
 
 def _as_table(value: Any) -> Any:

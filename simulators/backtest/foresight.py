@@ -129,10 +129,10 @@ class Foresight:
             self._physics.shared_kw = {name: power_kw[name] for name in self._shared}
             seconds = min(float(self._times_s[step + 1]), time_s) - plant.now_s
             plant.advance(seconds)
-            self._count(power_kw, self._flows_m3h[:, step], seconds)
+            self._count(power_kw, flows_m3h, seconds)
 
-    def _count(self, power_kw: Mapping[str, float], flows_m3h: Floats, seconds: float) -> None:
-        now_s, volumes_m3 = self._plant.now_s, np.array(list(self._plant.volumes_m3.values()))
+    def _count(self, power_kw: Mapping[str, float], flows_m3h: list[float], seconds: float) -> None:
+        now_s, volumes_m3 = self._plant.now_s, list(self._plant.volumes_m3.values())
         self._counts.update({}, power_kw, flows_m3h, volumes_m3, Times(now_s, now_s, seconds))
 
     def _solve_window(self) -> None:

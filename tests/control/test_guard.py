@@ -55,31 +55,31 @@ def test_a_full_tank_stops_its_station_at_once_until_it_has_fallen():
     unit.flow_m3h = 200
     flows = []
     for volume_m3 in (985, 987, 980, 977):  # it acts at 1000 − 13.5, and lets go 9 lower
-        guard.tanks.watch("V2", TankView(volume_m3, volume_m3), NOON_S)
+        guard.tanks.watch({"V2": TankView(volume_m3, volume_m3)}, NOON_S)
         flows.append(flow(guard, unit, 200))
     assert flows == [200, 0, 0, 200]
 
 
 def test_an_empty_tank_is_not_drawn_from():
     guard, unit = guarded()
-    guard.tanks.watch("V1", TankView(105, 105), NOON_S)
-    guard.tanks.watch("V2", TankView(105, 105), NOON_S)
+    guard.tanks.watch({"V1": TankView(105, 105)}, NOON_S)
+    guard.tanks.watch({"V2": TankView(105, 105)}, NOON_S)
     assert flow(guard, unit, 200) == 0
 
 
 def test_a_tank_that_cannot_be_filled_is_kept_for_its_own_zone_until_the_next_is_low():
     guard, unit = guarded()
-    guard.tanks.watch("V1", TankView(170, 170, unfed_m3=50), NOON_S)
+    guard.tanks.watch({"V1": TankView(170, 170, unfed_m3=50)}, NOON_S)
     assert flow(guard, unit, 200) == 200
-    guard.tanks.watch("V1", TankView(150, 150, unfed_m3=50), NOON_S)
+    guard.tanks.watch({"V1": TankView(150, 150, unfed_m3=50)}, NOON_S)
     assert flow(guard, unit, 200) == 0
-    guard.tanks.watch("V2", TankView(110, 110), NOON_S)
+    guard.tanks.watch({"V2": TankView(110, 110)}, NOON_S)
     assert flow(guard, unit, 200) == 300
 
 
 def test_a_tank_at_its_minimum_is_fed_whatever_the_plan_says():
     guard, unit = guarded()
-    guard.tanks.watch("V2", TankView(110, 110), NOON_S)
+    guard.tanks.watch({"V2": TankView(110, 110)}, NOON_S)
     assert flow(guard, unit, 0) == 300
     guard.tanks.shortage = True
     assert flow(guard, unit, 0) == 300
@@ -119,7 +119,7 @@ def test_a_low_tank_is_fed_when_the_rules_refuse_the_planned_pumps(planned):
     options = (Configuration(pumps=("P2A",)), Configuration(pumps=("P2B",)))
     guard, unit = guarded("ein-ziv-pumps", configurations=options)
     unit.pumps["P2A"].state = PumpState(False, NOON_S - 60)
-    guard.tanks.watch("V2", TankView(110, 110), NOON_S)
+    guard.tanks.watch({"V2": TankView(110, 110)}, NOON_S)
     assert running(guard, unit, *planned) == {"P2B"}
 
 
@@ -137,6 +137,6 @@ def test_a_station_that_is_given_a_flow_is_asked_only_for_the_pumps_that_may_sta
     site = town(way="flow")
     guard, tracker = Guard(site), StationTracker("Boost", site.stations["Boost"], site)
     tracker.pumps["B1"].state = PumpState(False, NOON_S - 60)
-    guard.tanks.watch("Tower", TankView(100, 100), NOON_S)
+    guard.tanks.watch({"Tower": TankView(100, 100)}, NOON_S)
     order, _ = guard.check(tracker, Order(0.0, {"B1": 0, "B2": 0}, ""), Times(NOON_S, 0, 2), False)
     assert (order.flow_m3h, order.speeds) == (90, {"B1": 0, "B2": 1})

@@ -16,12 +16,13 @@ class Feeds:
 
     def __init__(self, plant: Estimator) -> None:
         self._plant, self._pumps = plant, plant.site.pumps
+        self._ruled = {n: p for n, p in self._pumps.items() if p.needs or p.min_flow_m3h}
         self._station_of = {p: name for name, t in plant.stations.items() for p in t.pumps}
         self._low_s: dict[str, float] = {}  # since when each has delivered too little
 
     def watch(self, proposals: Mapping[str, Order], times_s: Times) -> None:
         """Call this before the guard, with the orders that it is about to check."""
-        for name, rules in self._pumps.items():
+        for name, rules in self._ruled.items():
             if rules.needs:
                 is_on = partial(
                     self._is_on, needed_by=name, proposals=proposals, now_s=times_s.now_s

@@ -32,7 +32,7 @@ class Guard:
     """Keeps every order within the limits of the tanks and the rules of the equipment."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._zone = site, site.tz
         self.tanks, self.stagger = TankWatch(site), Stagger(site)
 
     def check(
@@ -45,7 +45,7 @@ class Guard:
     ) -> Verdict:
         """The order, or the nearest safe one. `tank` is given where trigger levels carry it."""
         (now_s, elapsed_s, _), station = times_s, tracker.station
-        if not all(map(math.isfinite, (order.flow_m3h, *order.speeds.values()))):
+        if not math.isfinite(sum(order.speeds.values(), order.flow_m3h)):
             return Verdict(None, "its order is not a number")
         if not tracker.available:
             return Verdict(stop(station, f"{tracker.name} is unavailable"))
@@ -54,7 +54,7 @@ class Guard:
         if danger := self.tanks.danger(station):
             wanted = order.flow_m3h > 0 or any(order.speeds.values())
             return Verdict(stop(station, danger), f"is stopped because {danger}" if wanted else "")
-        within = self._within_pump_rules if station.switches_pumps else self._within_flow_limits
+        within = self._within_pump_rules if tracker.switches_pumps else self._within_flow_limits
         order, alarm = within(tracker, _in_service(tracker, order), times_s), ""
         # Supply is judged by what the rules leave of the order, not by what the plan asked.
         if (need := self.tanks.need(station)) and (more := _more(tracker, order, need, now_s)):
@@ -90,7 +90,7 @@ class Guard:
             if abs(flow_m3h - last_m3h) > step_m3h:
                 reason = f"ramping to {self._site.units.flow_text(flow_m3h)}: {reason}"
                 flow_m3h = last_m3h + math.copysign(step_m3h, flow_m3h - last_m3h)
-        most_m3h = daily_at(tracker.station.capacity_m3h, self._site.tz, now_s)
+        most_m3h = daily_at(tracker.capacities_m3h, self._zone, now_s)
         return Order(min(max(flow_m3h, 0.0), most_m3h) + 0.0, order.speeds, reason)
 
     def _within_pump_rules(self, tracker: StationTracker, order: Order, times_s: Times) -> Order:
@@ -140,7 +140,7 @@ def _more(tracker: StationTracker, order: Order, reason: str, now_s: float) -> O
     station = tracker.station
     usable = [name for name, pump in tracker.pumps.items() if pump.usable and not pump.taken_out]
     ready = {name for name in usable if is_ready(tracker, name, now_s)}
-    if not station.switches_pumps:
+    if not tracker.switches_pumps:
         # The PLC starts as many pumps as a flow takes, so only those that may run are asked for.
         speeds = {name: float(name in ready) for name in tracker.pumps}
         most_m3h = min(tracker.capacity_m3h, pump_flow_m3h(station, speeds) if speeds else math.inf)

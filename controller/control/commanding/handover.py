@@ -25,8 +25,8 @@ class Writes:
 
     def add(self, values: Mapping[Signal, float], reason: str) -> None:
         """Add values that have one reason."""
-        self.values.update(values)
-        self.reasons.update(dict.fromkeys(values, reason))
+        for signal, value in values.items():
+            self.values[signal], self.reasons[signal] = value, reason
 
 
 class Handover:
@@ -43,6 +43,7 @@ class Handover:
         self._signals = {
             tracker.name: order_signals(tracker.name, tracker.station) for tracker in trackers
         }
+        self._remotes = {tracker.name: Signal("remote", tracker.name) for tracker in trackers}
         self._armed: set[str] = set()
         self._recovering: set[str] = set()
         self._last_seen: dict[str, dict[Signal, Reading]] = {}  # each station's order tags
@@ -54,9 +55,10 @@ class Handover:
         self.readback.observe(readings)
         recovering, self._recovering = self._recovering, set()
         for name, signals in self._signals.items():
-            if all(readings[signal].value is not None for signal in signals):
-                self._last_seen[name] = {signal: readings[signal] for signal in signals}
-            if late := self._overdue([*signals, Signal("remote", name)], elapsed_s):
+            seen = {s: readings[s] for s in signals if readings[s].value is not None}
+            if len(seen) == len(signals):
+                self._last_seen[name] = seen
+            if late := self._overdue([*signals, self._remotes[name]], elapsed_s):
                 refusal = self.readback.refusals.get(late[0]) or "the tag does not read it back"
                 self.failing[name] = f"writing {late[0]} fails: {refusal}"
             elif name in self.failing and name not in recovering:
@@ -69,12 +71,12 @@ class Handover:
         self.failing.clear()
         for tracker in self.trackers:
             self._disarm(tracker.name)
-            self.readback.forget([Signal("remote", tracker.name)])
+            self.readback.forget([self._remotes[tracker.name]])
             tracker.commanded, self.withheld[tracker.name] = False, why
 
     def blocker(self, inhibits: Mapping[str, str]) -> str:
         """A station with no remote tag can only be handed back by stopping the heartbeat."""
-        for tracker in self.trackers:
+        for tracker in self.trackers if inhibits or self.failing else ():
             why = inhibits.get(tracker.name) or self.failing.get(tracker.name)
             if why and tracker.station.remote_tag is None and not tracker.local:
                 return why
@@ -103,13 +105,16 @@ class Handover:
                 self.withheld[tracker.name] = why
             if tracker.station.remote_tag:
                 armed = tracker.name in self._armed
-                wanted = {Signal("remote", tracker.name): float(armed)}
+                wanted = {self._remotes[tracker.name]: float(armed)}
                 why = why or ("taking control" if armed else "its orders have yet to read back")
                 writes.add(self.readback.to_write(wanted, readings, elapsed_s), why)
-        cut_off = {
-            t.name for t in self.trackers if self._may_stay_cut_off(t, orders, inhibits, readings)
-        }
-        silence = self._silence(readings, elapsed_s, cut_off)
+        unarmed = [
+            tracker
+            for tracker in self.trackers
+            if not (tracker.name in self._armed or tracker.local)
+            if not self._may_stay_cut_off(tracker, orders, inhibits, readings)
+        ]
+        silence = self._silence(unarmed, readings, elapsed_s)
         if not silence:
             writes.values[Signal("heartbeat", self.plc)] = self.heartbeat.beat(elapsed_s)
             if self.heartbeat.unheard(elapsed_s):
@@ -131,13 +136,13 @@ class Handover:
                 tracker.order, tracker.commanded = order, True
                 self._armed.add(tracker.name)
                 written = tag_values(tracker.name, tracker.station, order)
-                self.readback.presume([*written, Signal("remote", tracker.name)])
+                self.readback.presume([*written, self._remotes[tracker.name]])
 
     def release(self, writes: Writes, reason: str, keep: Collection[str] = ()) -> None:
         """Clear the remote tags, so that the PLC takes over without waiting for its timeout."""
         for tracker in self.trackers:
             if tracker.station.remote_tag and tracker.name in self._armed - set(keep):
-                writes.add({Signal("remote", tracker.name): 0.0}, reason)
+                writes.add({self._remotes[tracker.name]: 0.0}, reason)
                 self._disarm(tracker.name)
                 tracker.commanded = False
 
@@ -150,23 +155,27 @@ class Handover:
         out: Writes,
     ) -> None:
         values = tag_values(tracker.name, tracker.station, order)
-        self.readback.forget(
-            signal for signal in self._signals[tracker.name] if signal not in values
-        )
+        name, signals = tracker.name, self._signals[tracker.name]
+        if len(values) < len(signals):
+            self.readback.forget(signal for signal in signals if signal not in values)
         # Taken over as the PLC switches a pump, a station would be told to switch it back.
-        unsure = tracker.name in self._recovering or not (tracker.commanded or tracker.settled)
-        if unsure or self._overdue(self._signals[tracker.name], elapsed_s):
-            self._armed.discard(tracker.name)
-        elif self.readback.confirmed(values) and all(
-            # A ramp keeps a setpoint a step ahead of its tag, but other commands must be exact.
+        unsure = name in self._recovering or not (tracker.commanded or tracker.settled)
+        if unsure or self._overdue(signals, elapsed_s):
+            self._armed.discard(name)
+        elif name not in self._armed and self._holds(values, readings):
+            self._armed.add(name)
+        if tracker.pumps:
+            values = self._stops_first(values, readings)
+        out.add(self.readback.to_write(values, readings, elapsed_s), order.reason)
+        tracker.order = order
+
+    def _holds(self, values: dict[Signal, float], readings: Readings) -> bool:
+        """A ramp keeps a setpoint a step ahead of its tag, but other commands must be exact."""
+        return self.readback.confirmed(values) and all(
             matches(readings[signal], value)
             for signal, value in values.items()
             if signal.kind not in ("setpoint", "speed")
-        ):
-            self._armed.add(tracker.name)
-        values = self._stops_first(values, readings)
-        out.add(self.readback.to_write(values, readings, elapsed_s), order.reason)
-        tracker.order = order
+        )
 
     def _stops_first(self, values: dict[Signal, float], readings: Readings) -> dict[Signal, float]:
         """Hold back a station's starts until its stops have read back.
@@ -190,7 +199,7 @@ class Handover:
 
         It may still hear that by another path, so only while the guard passes its last order.
         """
-        name, remote = tracker.name, readings.get(Signal("remote", tracker.name))
+        name, remote = tracker.name, readings.get(self._remotes[tracker.name])
         if remote is None or name in inhibits or name not in self._last_seen:
             return False
         if any(
@@ -204,12 +213,10 @@ class Handover:
         )
         return all(matches(seen.get(signal), value) for signal, value in wanted.items())
 
-    def _silence(self, readings: Readings, elapsed_s: float, cut_off: set[str]) -> str:
+    def _silence(self, unarmed: list[StationTracker], readings: Readings, elapsed_s: float) -> str:
         """Why the heartbeat must not be written; "" if it may."""
-        for tracker in self.trackers:
-            remote = Signal("remote", tracker.name)
-            if tracker.name in self._armed or tracker.local or tracker.name in cut_off:
-                continue
+        for tracker in unarmed:
+            remote = self._remotes[tracker.name]
             leaving = self.heartbeat.beating(elapsed_s) and not self._overdue([remote], elapsed_s)
             if not (tracker.station.remote_tag and (leaving or matches(readings[remote], 0.0))):
                 return self.withheld.get(tracker.name, "taking control")

@@ -11,6 +11,8 @@ def matches(reading: Reading | None, value: float) -> bool:
     """Whether a tag holds this value, as nearly as its type allows."""
     if reading is None or reading.value is None:
         return False
+    if reading.value == value:
+        return True
     tolerance = max(0.51 * reading.resolution, 1e-4)
     return abs(reading.value - value) <= tolerance + FLOAT32_TOLERANCE * abs(value)
 
@@ -62,6 +64,8 @@ class ReadBack:
     def overdue(self, signals: Iterable[Signal], before_s: float) -> list[Signal]:
         """Those that still do not show what was sent before this time."""
         waiting = self._unconfirmed
+        if not waiting:
+            return []
         return [s for s in signals if s in waiting and waiting[s][0][1] <= before_s]
 
     def forget(self, signals: Iterable[Signal]) -> None:

@@ -51,7 +51,7 @@ class Stagger:
         """A station is taken over as it stands, and switched only once it obeys."""
         if (tracker.name, True) not in self._queues:
             return order
-        if tracker.station.switches_pumps:
+        if tracker.switches_pumps:
             return self._spread_pumps(tracker, order, elapsed_s)
         last_m3h = tracker.standing_m3h
         if last_m3h is None or order.flow_m3h == last_m3h:

@@ -82,12 +82,14 @@ def seconds_until_able(tracker: StationTracker, now_s: float) -> float:
         tracker.disobeying and (tracker.flow_m3h or 0) < 0.05 * tracker.capacity_m3h
     ):
         return math.inf
+    if not tracker.pumps:
+        return 0.0
     waits_s = [
         0.0 if pump.state.running else pump.state.since_s + rules.min_rest_minutes * 60 - now_s
         for pump, rules in zip(tracker.pumps.values(), tracker.station.pumps.values(), strict=True)
         if not pump.tripped and not pump.will_not_start
     ]
-    return max(min(waits_s, default=math.inf), 0.0) if tracker.pumps else 0.0
+    return max(min(waits_s, default=math.inf), 0.0)
 
 
 def may_run_together(station: Station, speeds: dict[str, float]) -> bool:

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from controller.model.local_time import daily_at
 from controller.model.site import Site
@@ -17,7 +18,8 @@ NEARLY_LOW = 0.1  # a reservoir this near its minimum has a claim on what is kep
 CLEARLY_SOONER = 0.8
 
 
-class TankView(NamedTuple):
+@dataclass(slots=True)
+class TankView:
     """The lowest and highest that a reservoir may be by the next poll."""
 
     low_m3: float
@@ -27,92 +29,96 @@ class TankView(NamedTuple):
     hours_left: float = math.inf  # until it is empty, with only its zone drawing
 
 
-class TankWatch:
-    """Remembers which reservoirs are full or low, until each has recovered a little."""
+class _Tank:
+    """The limits that one reservoir is at. Each holds until it has recovered a little."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self.shortage = False  # the plan cannot keep every limit, so it may share reserves out
-        self._full: set[str] = set()
-        self._low: set[str] = set()
-        self._empty: set[str] = set()
-        self._rationed: set[str] = set()
-        self._in_reserve: set[str] = set()  # between its minimum and its emergency floor
-        self._nearly_low: set[str] = set()
-        self._views: dict[str, TankView] = {}
-        feeds = Counter(station.destination for station in site.stations.values())
-        # The reservoir that each depends on, where it has but one station.
-        self._supplies = {
-            s.destination: s.origin for s in site.stations.values() if feeds[s.destination] == 1
-        }
-        self._claiming: set[str] = set()  # they get the last water above their supply's floor
-        self._bounds_m3 = {}
-        for name, reservoir in site.reservoirs.items():
-            margin_m3 = reservoir.margin_m3
-            if margin_m3 is None:
-                margin_m3 = site.control.margin_percent / 100 * reservoir.range_m3
-            buffer_m3 = min(BUFFER * reservoir.range_m3, margin_m3 / 2)
-            # In a pipe network a station also serves other tanks, so it stops only at the limit.
-            buffer_m3 *= site.hydraulics is None
-            top_m3 = float("inf") if site.may_fill(name) else max(reservoir.max_m3) - buffer_m3
-            bottom_m3 = reservoir.floor_m3 + buffer_m3 / 2
-            self._bounds_m3[name] = (bottom_m3, top_m3, buffer_m3, RELEASE * reservoir.range_m3)
+    def __init__(self, site: Site, name: str) -> None:
+        reservoir = site.reservoirs[name]
+        self._minima_m3, self._zone, self._range_m3 = reservoir.min_m3, site.tz, reservoir.range_m3
+        margin_m3 = reservoir.margin_m3
+        if margin_m3 is None:
+            margin_m3 = site.control.margin_percent / 100 * self._range_m3
+        # In a pipe network a station also serves other tanks, so it stops only at the limit.
+        self._buffer_m3 = min(BUFFER * self._range_m3, margin_m3 / 2) * (site.hydraulics is None)
+        self._top_m3 = math.inf if site.may_fill(name) else max(reservoir.max_m3) - self._buffer_m3
+        self._bottom_m3 = reservoir.floor_m3 + self._buffer_m3 / 2
+        self._reserve_m3 = min(reservoir.min_m3) + self._buffer_m3 / 2
+        self.has_emergency_floor = reservoir.emergency_m3 is not None
+        self.view = TankView(math.nan, math.nan)
+        self.full = self.nearly_low = self.low = self.empty = False
+        self.in_reserve = False  # between its minimum and its emergency floor
+        self.rationed = False  # what is above its floor is kept for its own zone
+        self.claiming = False  # it gets that water from its supply all the same
 
-    def watch(self, name: str, tank: TankView, now_s: float) -> None:
-        """Take in where one reservoir stands at this poll."""
-        bottom_m3, top_m3, buffer_m3, release_m3 = self._bounds_m3[name]
-        reservoir = self._site.reservoirs[name]
-        minimum_m3 = daily_at(reservoir.min_m3, self._site.tz, now_s)
-        kept_m3 = min(tank.unfed_m3, KEPT_FOR_ZONE * reservoir.range_m3)
-        for group, room_m3 in (
-            (self._full, top_m3 - tank.high_m3),
-            (self._empty, tank.low_m3 - bottom_m3),
-            (self._in_reserve, tank.low_m3 - min(reservoir.min_m3) - buffer_m3 / 2),
-            (self._rationed, tank.low_m3 - bottom_m3 - kept_m3),
-            (self._low, tank.low_m3 - minimum_m3 - buffer_m3),
-            (self._nearly_low, tank.low_m3 - minimum_m3 - NEARLY_LOW * reservoir.range_m3),
-        ):
-            if room_m3 <= release_m3 * (name in group):
-                group.add(name)
-            else:
-                group.discard(name)
-        self._views[name] = tank
-        self._claiming = {name for name in self._nearly_low if self._has_a_claim(name)}
+    def watch(self, view: TankView, now_s: float) -> None:
+        self.view, release_m3 = view, RELEASE * self._range_m3
+        above_minimum_m3 = view.low_m3 - daily_at(self._minima_m3, self._zone, now_s)
+        above_floor_m3 = view.low_m3 - self._bottom_m3
+        kept_m3 = min(view.unfed_m3, KEPT_FOR_ZONE * self._range_m3)
+        self.full = self._top_m3 - view.high_m3 <= release_m3 * self.full
+        self.nearly_low = (
+            above_minimum_m3 - NEARLY_LOW * self._range_m3 <= release_m3 * self.nearly_low
+        )
+        self.low = above_minimum_m3 - self._buffer_m3 <= release_m3 * self.low
+        self.in_reserve = view.low_m3 - self._reserve_m3 <= release_m3 * self.in_reserve
+        self.rationed = above_floor_m3 - kept_m3 <= release_m3 * self.rationed
+        self.empty = above_floor_m3 <= release_m3 * self.empty
 
-    def _has_a_claim(self, name: str) -> bool:
-        """Whether it would be empty before a supply that is cut off, and near its floor.
+    def weigh_claim(self, supply: "_Tank") -> None:
+        """It has one if it would be empty before a supply that is cut off, and near its floor.
 
         A zone can draw its tank below the floor, and a station cannot. So that water goes now or
         never, and supply comes before the minimum that keeping it would protect.
         """
-        supply = self._supplies.get(name, "")
-        if supply not in self._rationed or not self._views[supply].cut_off:
-            return False
-        share = 1.0 if name in self._claiming else CLEARLY_SOONER
-        return self._views[name].hours_left < share * self._views[supply].hours_left
+        share = 1.0 if self.claiming else CLEARLY_SOONER
+        sooner = self.view.hours_left < share * supply.view.hours_left
+        self.claiming = sooner and self.nearly_low and supply.rationed and supply.view.cut_off
+
+
+class TankWatch:
+    """Says which stations must stop, and which must run, for the sake of a reservoir."""
+
+    def __init__(self, site: Site) -> None:
+        self.shortage = False  # the plan cannot keep every limit, so it may share reserves out
+        self._tanks = {name: _Tank(site, name) for name in site.reservoirs}
+        feeds = Counter(station.destination for station in site.stations.values())
+        self._dependent = [
+            (self._tanks[station.destination], self._tanks[station.origin])
+            for station in site.stations.values()
+            if feeds[station.destination] == 1 and station.origin in self._tanks
+        ]
+
+    def watch(self, views: Mapping[str, TankView], now_s: float) -> None:
+        """Take in where reservoirs stand at this poll."""
+        for name, view in views.items():
+            self._tanks[name].watch(view, now_s)
+        for tank, supply in self._dependent:
+            tank.weigh_claim(supply)
 
     def danger(self, station: Station) -> str:
         """Why the station must stop."""
-        if station.origin == station.destination:
+        origin, destination = station.origin, station.destination
+        drawn, filled = self._tanks.get(origin), self._tanks[destination]
+        if drawn is filled:
             return ""
-        if station.destination in self._full:
-            return f"{station.destination} is full"
-        if station.origin in self._empty:
-            emergency = self._site.reservoirs[station.origin].emergency_m3 is not None
-            return f"{station.origin} is at its {'emergency floor' if emergency else 'minimum'}"
-        if station.destination in self._low or station.destination in self._claiming:
+        if filled.full:
+            return f"{destination} is full"
+        if drawn and drawn.empty:
+            floor = "emergency floor" if drawn.has_emergency_floor else "minimum"
+            return f"{origin} is at its {floor}"
+        if not drawn or filled.low or filled.claiming:
             return ""
-        if station.origin in self._in_reserve and not self.shortage:
-            return f"{station.origin} is at its minimum"
-        if station.origin in self._rationed:
-            return f"{station.origin} is low and cannot be filled"
-        return ""
+        if drawn.in_reserve and not self.shortage:
+            return f"{origin} is at its minimum"
+        return f"{origin} is low and cannot be filled" if drawn.rationed else ""
 
     def need(self, station: Station) -> str:
         """Why the station must deliver all that it can."""
-        if station.destination in self._claiming:
+        filled = self._tanks[station.destination]
+        if filled.claiming:
             return f"{station.destination} would be empty before {station.origin}"
-        origin = self._site.reservoirs.get(station.origin)
-        spares = station.origin not in self._low or (origin and origin.emergency_m3 is not None)
-        wanted = station.destination in self._low and spares
-        return f"{station.destination} is at its minimum" if wanted else ""
+        if not filled.low:
+            return ""
+        drawn = self._tanks.get(station.origin)
+        spares = not (drawn and drawn.low) or drawn.has_emergency_floor
+        return f"{station.destination} is at its minimum" if spares else ""

@@ -57,14 +57,13 @@ class Cadence:
         self.quiet_s, slack_s = min(least_s, LONGEST_PERIOD_S), 2 * self._poll_s + JITTER * least_s
         if self._pauses_s[-1] < self.period_s - slack_s:
             self.period_s = 0.0
-        # A live tag that climbs one step at a time pauses evenly too.
-        leapt = self.step is not None and change > 1.5 * min(self.step, USUAL_STEP * self._span)
-        even = all(abs(math.remainder(pause_s, least_s)) <= slack_s for pause_s in self._pauses_s)
         if (
-            leapt
-            and even
+            3 * self._poll_s <= least_s <= LONGEST_PERIOD_S
             and len(self._pauses_s) > 1
-            and 3 * self._poll_s <= least_s <= LONGEST_PERIOD_S
+            and all(abs(math.remainder(pause_s, least_s)) <= slack_s for pause_s in self._pauses_s)
+            # A live tag that climbs one step at a time pauses evenly too.
+            and self.step is not None
+            and change > 1.5 * min(self.step, USUAL_STEP * self._span)
         ):
             self.period_s = min(least_s, self.period_s or math.inf)
         self.quiet_s = self.period_s or self.quiet_s
@@ -72,9 +71,9 @@ class Cadence:
 
 def _common_step(changes: deque[float], finest: float) -> float:
     """The largest step that each change is a multiple of, by Euclid's method; or 0."""
-    step = 0.0
+    step, rounding = 0.0, finest / 20
     for change in changes:
-        while change >= finest / 20:  # less is what rounding leaves
+        while change >= rounding:
             step, change = change, abs(math.remainder(step, change))
         if step < finest:
             return 0.0

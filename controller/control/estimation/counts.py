@@ -1,15 +1,13 @@
 """All that the daemon counts towards its bill and its licences, and must not forget."""
 
 import math
-from collections.abc import Mapping
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 from controller.control.estimation.behind_meter import BehindTracker
 from controller.control.estimation.metering import PeakTracker
 from controller.control.times import Times
 from controller.model.calendar import BillingPeriod, calendar_days
-from controller.model.series import DAY_S, HOUR_S, Floats
+from controller.model.series import DAY_S, HOUR_S
 from controller.model.signals import Readings
 from controller.model.site import Site
 from controller.model.usage import Usage, count, day_counter, turnover_counter, year_counter
@@ -62,8 +60,8 @@ class Counts:
         self,
         readings: Readings,
         powers_kw: Mapping[str, float],
-        flows_m3h: Floats,
-        volumes_m3: Floats,
+        flows_m3h: Sequence[float],
+        volumes_m3: Sequence[float],
         times_s: Times,
     ) -> None:
         """Take in one poll. Flows and volumes that are not known are NaN."""
@@ -71,18 +69,16 @@ class Counts:
         self.behind.update(readings, powers_kw, now_s, seconds)
         self.peaks.update(powers_kw, now_s, seconds, self.behind.base_kw)
         for name, rows in self._rows.items():
-            self._abstract(name, float(flows_m3h[rows].sum()), now_s, seconds)
+            self._abstract(name, sum(flows_m3h[row] for row in rows), now_s, seconds)
         for row, name, turnover in self._turned:
             for window in turnover.windows(self._site.tz, now_s, now_s + 1):
                 begun = window.label in self._counts.get(turnover_counter(name), ())
                 if (
                     not begun
                     and now_s < window.start_s + ON_TIME_S
-                    and np.isfinite(volumes_m3[row])
+                    and math.isfinite(volumes_m3[row])
                 ):
-                    count(
-                        self._counts, turnover_counter(name), window.label, float(volumes_m3[row])
-                    )
+                    count(self._counts, turnover_counter(name), window.label, volumes_m3[row])
 
     def _abstract(self, name: str, flow_m3h: float, now_s: float, seconds: float) -> None:
         """Time that was not watched, such as before a start, is taken to have used its share."""

@@ -6,6 +6,9 @@ it is. Its states are each tank's volume, the passing and the lasting error in e
 and a factor on each flow meter or unmetered pump.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from controller.control.estimation.levels import LevelTracker
@@ -39,17 +42,23 @@ class Drawdown:
         self._keys = [(t, key) for t in self._stations for key in t.performance.factors]
         ends = [(t.station.origin, t.station.destination) for t, _ in self._keys]
         signs = [[(to == name) - (origin == name) for origin, to in ends] for name in levels]
+        # A station between two groups of tanks is judged by the one that it fills.
+        self._judged = [
+            (t.performance, [(key, self._keys.index((t, key))) for key in t.performance.factors])
+            for t in self._stations
+            if t.station.destination in levels
+        ]
         tanks, count = len(levels), len(self._keys)
         self._signs = np.array(signs, dtype=float).reshape(tanks, count)
         self._x, self._p = np.zeros(0), np.zeros((0, 0))
         # Running totals: each key's m³, then the squared m³ that its switches leave in doubt, then
         # the hours for which it was unknown; and each zone's m³, then the hours.
-        self._totals = np.zeros(3 * count + tanks + 1)
-        self._reported = np.zeros((tanks, len(self._totals)))  # as of each tank's last report
-        self._used = self._reported.copy()  # and of the last one that the filter took in
-        self._readings_m3 = np.full(tanks, np.nan)
+        self._totals = [0.0] * (3 * count + tanks + 1)
+        self._reported = [self._totals] * tanks  # as of each tank's last report
+        self._used = np.array(self._reported)  # and of the last one that the filter took in
+        self._readings_m3 = [math.nan] * tanks
         self._astray = np.ones(tanks, dtype=bool)  # its volume must be taken afresh
-        self._flows_m3h = np.zeros(count)
+        self._flows_m3h = [0.0] * count
 
     @property
     def demand_factors(self) -> dict[str, Factor]:
@@ -57,18 +66,23 @@ class Drawdown:
         rows = enumerate(self.tanks if self._x.size else (), start=2 * len(self.tanks))
         return {name: self._factor(row) for row, name in rows}
 
-    def add(self, demand_m3h: Floats, seconds: float) -> None:
+    def add(self, demand_m3h: Sequence[float], seconds: float) -> None:
         """One poll. `demand_m3h` is what the site file or a meter says of each of these tanks."""
-        hours = seconds / HOUR_S
-        flows_m3h = np.array([f for tracker in self._stations for f in tracker.flows_to_test_m3h])
-        unknown = np.isnan(flows_m3h)
-        flows_m3h[unknown] = 0.0
-        steps_m3 = (flows_m3h - self._flows_m3h) * hours
-        if steps_m3.any():
-            steps_m3 *= [max(1.0, tracker.unseen_s / (seconds or 1)) for tracker, _ in self._keys]
-        self._flows_m3h = flows_m3h
-        parts = (flows_m3h * hours, steps_m3**2, unknown * hours, demand_m3h * hours, (hours,))
-        self._totals += np.concatenate(parts)
+        hours, count, totals = seconds / HOUR_S, len(self._keys), self._totals.copy()
+        flows_m3h = [f for tracker in self._stations for f in tracker.flows_to_test_m3h]
+        for column, flow_m3h in enumerate(flows_m3h):
+            if math.isnan(flow_m3h):
+                totals[2 * count + column] += hours
+                flows_m3h[column] = 0.0
+            else:
+                totals[column] += flow_m3h * hours
+            if step_m3 := (flows_m3h[column] - self._flows_m3h[column]) * hours:
+                step_m3 *= max(1.0, self._keys[column][0].unseen_s / seconds)
+                totals[count + column] += step_m3 * step_m3
+        for column, zone_m3h in enumerate(demand_m3h, start=3 * count):
+            totals[column] += zone_m3h * hours
+        totals[-1] += hours
+        self._flows_m3h, self._totals = flows_m3h, totals
         for row, level in enumerate(self._levels):
             if level.fresh_m3 is not None:
                 self._reported[row], self._readings_m3[row] = self._totals, level.fresh_m3
@@ -81,8 +95,9 @@ class Drawdown:
         if not self._x.size:
             self._begin()
         rows, p = np.arange(tanks), self._p
-        spans, self._used = self._reported - self._used, self._reported.copy()
-        moved_m3, doubt_m6, unknown_h = np.split(spans[:, : 3 * count], 3, axis=1)
+        reported = np.array(self._reported)
+        spans, self._used = reported - self._used, reported
+        moved_m3, doubt_m6, unknown_h = (spans[:, k * count : (k + 1) * count] for k in range(3))
         hours, touches = spans[:, -1], np.abs(self._signs)
         passing = (tanks + rows, tanks + rows)
         on_the_hour = (now_s - seconds + 1) % HOUR_S < seconds + 1 or not p[passing].any()
@@ -97,12 +112,11 @@ class Drawdown:
         noise[2 * tanks :] = WEAR**2 * seconds / DAY_S
         self._x, self._p = step @ self._x, step @ p @ step.T + np.diag(noise)
         self._astray |= (touches * unknown_h).any(axis=1)
-        for row in np.flatnonzero(hours > 0).tolist():
-            self._observe(row, float(hours[row]))
-        for column, (tracker, key) in enumerate(self._keys):
-            # A station between two groups of tanks is judged by the one that it fills.
-            if tracker.station.destination in self.tanks:
-                tracker.performance.factors[key] = self._factor(3 * tanks + column)
+        for row, own_h in enumerate(hours.tolist()):
+            if own_h > 0:
+                self._observe(row, own_h)
+        for performance, columns in self._judged:
+            performance.revise({key: self._factor(3 * tanks + column) for key, column in columns})
 
     def _begin(self) -> None:
         """Start from what is known of each factor, which may be from before a restart."""
@@ -120,23 +134,23 @@ class Drawdown:
 
     def _observe(self, row: int, hours: float) -> None:
         level, x, p = self._levels[row], self._x, self._p
-        reading_m3, tank = self._readings_m3[row], level.reservoir
+        reading_m3, range_m3 = self._readings_m3[row], level.range_m3
         variance = (
-            (1.5 * level.noise_m3) ** 2 + level.step_m3**2 / 12 + (LEVEL_ERROR * tank.range_m3) ** 2
+            (1.5 * level.noise_m3) ** 2 + level.step_m3**2 / 12 + (LEVEL_ERROR * range_m3) ** 2
         )
-        error_m3 = reading_m3 - x[row]
-        surprising = error_m3**2 > SURPRISE**2 * (p[row, row] + variance)
+        error_m3, spread = reading_m3 - x.item(row), p.item(row, row) + variance
+        surprising = error_m3**2 > SURPRISE**2 * spread
         # An empty tank serves no demand, and a full one may spill.
-        at_limit = not 0.01 * tank.range_m3 < reading_m3 < max(tank.max_m3)
+        at_limit = not 0.01 * range_m3 < reading_m3 < max(level.reservoir.max_m3)
         if self._astray[row] or surprising or at_limit:
             passing = len(self.tanks) + row
             p[passing, passing] += (error_m3 / hours) ** 2 * (not self._astray[row])
             p[row, :] = p[:, row] = 0.0
             x[row], p[row, row], self._astray[row] = reading_m3, variance, at_limit
             return
-        gain = p[:, row] / (p[row, row] + variance + 1e-12)
+        gain = p[:, row] / (spread + 1e-12)
         x += gain * error_m3
-        p -= np.outer(gain, p[row])
+        p -= gain[:, None] * p[row]
 
     def _factor(self, row: int) -> Factor:
-        return Factor(float(self._x[row]), float(np.sqrt(max(self._p[row, row], 0.0))))
+        return Factor(self._x.item(row), math.sqrt(max(self._p.item(row, row), 0.0)))

@@ -1,6 +1,8 @@
 """Polls, averaged into intervals for the demand forecast, the history and the savings."""
 
-from collections.abc import Mapping
+from array import array
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -13,25 +15,21 @@ INTERVAL_S = 300.0  # shorter gives a finer history, and noisier demand
 
 
 class IntervalBuilder:
-    """Sums polls until an interval of the clock ends."""
+    """Keeps polls until an interval of the clock ends."""
 
     def __init__(self, site: Site, zones: Zones) -> None:
         self._site, self._zones = site, zones
         sizes = [len(zones.names), len(site.reservoirs), len(site.stations), len(site.stations)]
-        self._splits = np.cumsum(sizes)
-        self._sums = np.zeros(sum(sizes) + len(site.pumps))
-        self._known_s = np.zeros_like(self._sums)
+        self._parts = [slice(*ends) for ends in pairwise(accumulate([1, *sizes, len(site.pumps)]))]
+        self._polls = array("d")  # of each: its seconds, and then the parts
         self._seconds = 0.0
 
-    def add(self, seconds: float, drawn_m3: Floats, *rates: Floats) -> None:
+    def add(self, seconds: float, drawn_m3: Sequence[float], *rates: list[float]) -> None:
         """`rates` are the planned demand, flows, power and running pumps over this poll."""
-        if seconds <= 0:
-            return
-        values = np.concatenate([drawn_m3 * HOUR_S / seconds, *rates])
-        known = ~np.isnan(values)
-        self._sums += np.where(known, values * seconds, 0.0)
-        self._known_s += known * seconds
-        self._seconds += seconds
+        if seconds > 0:
+            for values in ([seconds], [own_m3 * HOUR_S / seconds for own_m3 in drawn_m3], *rates):
+                self._polls.fromlist(values)
+            self._seconds += seconds
 
     def due(self, now_s: float) -> bool:
         """Whether the interval has ended."""
@@ -42,11 +40,13 @@ class IntervalBuilder:
     ) -> Interval:
         """The interval's means. What was known for under half of it is NaN."""
         start_s = now_s - self._seconds
-        enough = self._known_s >= self._seconds / 2
-        means = np.where(enough, self._sums / np.maximum(self._known_s, 1e-9), np.nan)
-        zone_m3h, forecast_m3h, flows_m3h, power_kw, running = np.split(means, self._splits)
+        polls = np.array(self._polls).reshape(-1, self._parts[-1].stop)
+        known_s = ~np.isnan(polls) * polls[:, :1]
+        sums, total_s = np.where(known_s, polls * known_s, 0.0).sum(axis=0), known_s.sum(axis=0)
+        means = np.where(total_s >= self._seconds / 2, sums / np.maximum(total_s, 1e-9), np.nan)
+        zone_m3h, forecast_m3h, flows_m3h, power_kw, running = (means[part] for part in self._parts)
         price = {name: float(series.at((start_s + now_s) / 2)) for name, series in prices.items()}
-        self._sums[:] = self._known_s[:] = self._seconds = 0.0
+        self._polls, self._seconds = array("d"), 0.0
         return Interval(
             start_s=start_s,
             end_s=now_s,

@@ -1,6 +1,7 @@
 """Learns each station's flow and power from its meters and from the levels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from controller.control.orders import Order, pump_flow_m3h
 from controller.control.times import Times
 from controller.model.local_time import daily_steps, local_datetime
 from controller.model.plan import Plan
-from controller.model.series import HOUR_S, Floats
+from controller.model.series import DAY_S, HOUR_S, Floats
 from controller.model.signals import Readings, Signal
 from controller.model.site import Site
 from controller.model.station import Performance
@@ -38,7 +39,9 @@ class Learning:
             Drawdown({name: levels[name] for name in names[rows]}, list(stations.values()))
             for rows in self._rows
         ]
-        self._pattern_m3h = np.zeros(len(levels))
+        self._pattern_m3h = [0.0] * len(levels)
+        self._patterns_m3h: dict[float, Floats] = {}  # a day of them, by the interval's number
+        self._zone, self._on_model = site.tz, site.hydraulics is not None
         self._interval = (-1.0, 0.0)  # its number, and when it began
         self._day = ""
         self.in_plan: Mapping[str, Performance] = {}  # what the running plan was made with
@@ -65,24 +68,35 @@ class Learning:
         for name in stored.keys() & self._stations.keys():
             self._stations[name].performance.restore(stored[name])
 
-    def test_flows(self, metered_m3h: Floats, planned_m3h: Floats, times_s: Times) -> None:
+    def test_flows(
+        self, metered_m3h: Sequence[float], planned_m3h: Sequence[float], times_s: Times
+    ) -> None:
         """One poll of the drawdown tests. `metered_m3h` is each zone's demand; NaN if unmetered."""
         now_s, elapsed_s, seconds = times_s
-        unmetered = np.isnan(metered_m3h)
-        demand_m3h = np.where(unmetered, self._pattern_m3h, metered_m3h)
+        demand_m3h = [
+            usual_m3h if isnan(own_m3h) else own_m3h
+            for usual_m3h, own_m3h in zip(self._pattern_m3h, metered_m3h, strict=True)
+        ]
         for test, rows in zip(self._tests, self._rows, strict=True):
             test.add(demand_m3h[rows], seconds)
         if (number := (now_s + 1e-3) // INTERVAL_S) == self._interval[0]:
             return
-        sizes_m3h = np.maximum(np.abs(demand_m3h), np.abs(planned_m3h))
-        sizes_m3h *= np.where(unmetered, 1.0, METERED_DEMAND_ERROR)
+        sizes_m3h = np.array(
+            [
+                max(abs(own), abs(planned)) * (1.0 if isnan(metered) else METERED_DEMAND_ERROR)
+                for own, planned, metered in zip(demand_m3h, planned_m3h, metered_m3h, strict=True)
+            ]
+        )
         for test, rows in zip(self._tests, self._rows, strict=True):
             test.update(sizes_m3h[rows], now_s, min(elapsed_s - self._interval[1], HOUR_S))
         self._interval = (number, elapsed_s)
-        self._day = local_datetime(now_s, self._site.tz).date().isoformat()
-        patterns = [reservoir.demand_m3h for reservoir in self._site.reservoirs.values()]
-        span_s = INTERVAL_S * np.array([number, number + 1])
-        self._pattern_m3h = daily_steps(patterns, self._site.tz, span_s)[:, 0]
+        self._day = local_datetime(now_s, self._zone).date().isoformat()
+        if number not in self._patterns_m3h:
+            numbers = number + np.arange(DAY_S // INTERVAL_S + 1)
+            patterns = [reservoir.demand_m3h for reservoir in self._site.reservoirs.values()]
+            means_m3h = daily_steps(patterns, self._zone, INTERVAL_S * numbers).T
+            self._patterns_m3h = dict(zip(numbers[:-1].tolist(), means_m3h, strict=True))
+        self._pattern_m3h = self._patterns_m3h[number].tolist()
 
     def powers_kw(
         self, readings: Readings, times_s: Times, plan: tuple[Plan, float] | None
@@ -91,14 +105,17 @@ class Learning:
         found, seconds = {}, times_s.since_last_s
         for row, (name, tracker) in enumerate(self._stations.items()):
             speeds, flow_m3h = tracker.speeds, tracker.true_m3h or 0.0
-            file_kw = self._stated_kw(tracker, times_s.now_s)
-            measured_kw = _measured_kw(tracker, readings, file_kw)
+            file_kw = self._stated_kw(tracker, speeds, times_s.now_s)
+            measured_kw = (
+                _measured_kw(tracker, readings, file_kw) if tracker.power_signals else None
+            )
             if flow_m3h and tracker.station.kind == "pump" and tracker.is_steady:
-                usual = (pump_flow_m3h(tracker.station, speeds), file_kw)
-                if self._site.hydraulics:
+                usual = (pump_flow_m3h(tracker.station, speeds) if speeds else 0.0, file_kw)
+                if self._on_model:
                     usual = self._modelled(row, tracker, plan)
                 _learn_flow(tracker, usual[0], seconds)
-                _learn_power(tracker, readings, usual[1], measured_kw, seconds)
+                if tracker.power_signals:
+                    _learn_power(tracker, readings, usual[1], measured_kw, seconds)
             if measured_kw is None:
                 found[name] = file_kw * tracker.performance.power_share_together(speeds)
                 continue
@@ -107,14 +124,14 @@ class Learning:
                 tracker.performance.add_energy(self._day, measured_kw * hours, flow_m3h * hours)
         return found
 
-    def _stated_kw(self, tracker: StationTracker, now_s: float) -> float:
+    def _stated_kw(self, tracker: StationTracker, speeds: dict[str, float], now_s: float) -> float:
         flow_m3h = tracker.true_m3h or 0.0
         # A trickle is a flow meter's noise, unless it was asked for.
         if flow_m3h <= IDLE * tracker.capacity_m3h and not (
             tracker.commanded and tracker.standing_m3h
         ):
             flow_m3h = 0.0
-        return order_kw(tracker.station, Order(flow_m3h, tracker.speeds, ""), self._site.tz, now_s)
+        return order_kw(tracker.station, Order(flow_m3h, speeds, ""), self._zone, now_s)
 
     def _modelled(
         self, row: int, tracker: StationTracker, plan: tuple[Plan, float] | None
@@ -146,11 +163,8 @@ def _levelled(tracker: StationTracker, seen: Mapping[str, Performance]) -> dict[
 
 def _measured_kw(tracker: StationTracker, readings: Readings, file_kw: float) -> float | None:
     """By the station's meter, or by one on each pump. A false zero is no measurement."""
-    signals = [Signal("power", tracker.name)]
-    if not tracker.station.power_tag:
-        signals = [Signal("pump_power", name) for name in tracker.pumps]
-    values = [tracker.value(readings, signal) for signal in signals]
-    if not values or None in values or (tracker.unseen_s and not tracker.is_steady):
+    values = [tracker.value(readings, signal) for signal in tracker.power_signals]
+    if None in values or (tracker.unseen_s and not tracker.is_steady):
         return None
     power_kw = max(sum(value or 0.0 for value in values), 0.0)
     return power_kw if power_kw or not file_kw else None

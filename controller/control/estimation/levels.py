@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from controller.control.estimation.cadence import USUAL_PERIOD_S, USUAL_STEP, Cadence
 from controller.control.estimation.dispute import Dispute
@@ -24,7 +23,8 @@ STILL_POLLS = 20  # a level that trembles and then repeats itself this often is 
 STILL_S = 120.0  # and for this long
 
 
-class Movement(NamedTuple):
+@dataclass(slots=True)
+class Movement:
     """What the flows say of one poll interval."""
 
     seconds: float
@@ -34,7 +34,7 @@ class Movement(NamedTuple):
     swing_m3: float  # how wrong a pump switching within the interval could make it
 
 
-@dataclass
+@dataclass(slots=True)
 class _Since:
     """What the flows say has happened since a reading."""
 
@@ -56,13 +56,15 @@ class LevelTracker:
     def __init__(self, reservoir: Reservoir, site: Site) -> None:
         self.reservoir, self._units = reservoir, site.units
         self.blind_s = site.control.blind_minutes * 60
-        self.volume_m3 = reservoir.initial_m3
+        self.volume_m3, self.least_m3 = reservoir.initial_m3, min(reservoir.min_m3)
+        self.always_within_m3 = (max(reservoir.min_m3), min(reservoir.max_m3))  # its limits
         self.problem = "has not been read yet"
         self.trusted_s = -math.inf
         self.noise_m3 = self.step_m3 = 0.0  # of its instrument
         self.fresh_m3: float | None = None  # a reading that is new at this poll, and believed
         self.continuous = False  # the last change of volume_m3 was water moving, not a correction
         self.disputed_m3: float | None = None  # a lasting reading that the balance contradicts
+        self.range_m3 = reservoir.range_m3
         self._range_m3 = reservoir.range_m3 or max(reservoir.max_m3) or 1.0
         self._most_m3 = max(*reservoir.max_m3, reservoir.initial_m3) * (1 + ABOVE_TOP)
         range_m = reservoir.level_m(self._range_m3) - reservoir.level_m(0.0)
@@ -149,9 +151,13 @@ class LevelTracker:
         if not changed.polls:
             self.fresh_m3 = changed.reading_m3
         # The water is within half a step of the reading, and has moved on since it was reported.
-        since_m3 = changed.change_m3 * min(self._patience_s / (changed.seconds or 1.0), 1.0)
-        low_m3 = changed.reading_m3 - self.step_m3 / 2 + min(since_m3, 0.0)
-        high_m3 = changed.reading_m3 + self.step_m3 / 2 + max(since_m3, 0.0)
+        low_m3, high_m3 = (
+            changed.reading_m3 - self.step_m3 / 2,
+            changed.reading_m3 + self.step_m3 / 2,
+        )
+        if changed.seconds:
+            since_m3 = changed.change_m3 * min(self._patience_s / changed.seconds, 1.0)
+            low_m3, high_m3 = low_m3 + min(since_m3, 0.0), high_m3 + max(since_m3, 0.0)
         error_m3 = min(max(self.volume_m3, low_m3), high_m3) - self.volume_m3
         if self.cadence.period_s and not changed.polls:
             error_m3 = changed.reading_m3 - self.volume_m3
@@ -163,8 +169,10 @@ class LevelTracker:
         measured_m3, range_m3 = self.reservoir.volume_m3(level_m), self._range_m3
         if not -BELOW_FLOOR * range_m3 <= measured_m3 <= self._most_m3:
             return f"reads {self._units.level_text(level_m)}, which the reservoir cannot hold"
-        step_m3 = self.reservoir.volume_m3(level_m + max(step_m, self.cadence.step or 0.0))
-        self.step_m3 = min(step_m3 - measured_m3, COARSEST_STEP * range_m3)
+        self.step_m3 = 0.0
+        if step_m or self.cadence.step:
+            next_m3 = self.reservoir.volume_m3(level_m + max(step_m, self.cadence.step or 0.0))
+            self.step_m3 = min(next_m3 - measured_m3, COARSEST_STEP * range_m3)
         near_m3 = JUMP * range_m3 + 6 * self.noise_m3 + self.step_m3 + movement.swing_m3
         off_m3 = measured_m3 - self.volume_m3
         plausible = abs(off_m3) <= near_m3 + self._doubt_m3
@@ -224,7 +232,7 @@ class LevelTracker:
         changed, moved = self._changed, self._moved
         if self._trembling > 0.4 and changed.polls >= STILL_POLLS and changed.seconds >= STILL_S:
             since = changed
-        elif moved.seconds > self._patience_s and self._has_stayed(STILL):
+        elif self._has_stayed(STILL):
             since = moved
         else:
             return None
@@ -233,13 +241,20 @@ class LevelTracker:
         return Dispute(changed.reading_m3, self._range_m3, self.blind_s, wander_m3=wander_m3)
 
     def _has_stayed(self, share: float) -> bool:
-        least_m3 = share * self._range_m3 + 2 * self._band_m3 + self._moved.error_m3
-        return abs(self._moved.change_m3) > least_m3
+        """Whether it stood, past a report's time, while flows moved so much of the range."""
+        moved, least_m3 = self._moved, share * self._range_m3
+        return (
+            abs(moved.change_m3) > least_m3
+            and moved.seconds > self._patience_s
+            and abs(moved.change_m3) > least_m3 + 2 * self._band_m3 + moved.error_m3
+        )
 
     def _may_be_freezing(self) -> bool:
         """Demand learned from a level that is freezing would come to explain the freeze."""
         if self._between_reports:
             return False
-        finest_m3 = max(self.step_m3, min(abs(self._last_rise_m3), STILL * self._range_m3))
-        repeats = self._changed.polls >= 2 and abs(self._changed.change_m3) > 2 * finest_m3
-        return repeats or (self._moved.seconds > self._patience_s and self._has_stayed(STILL / 2))
+        if self._changed.polls >= 2:
+            finest_m3 = max(self.step_m3, min(abs(self._last_rise_m3), STILL * self._range_m3))
+            if abs(self._changed.change_m3) > 2 * finest_m3:
+                return True
+        return self._has_stayed(STILL / 2)

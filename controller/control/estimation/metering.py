@@ -19,8 +19,9 @@ from controller.model.usage import count, energy_counter, peak_counter
 
 def order_kw(station: Station, order: Order, zone: ZoneInfo, now_s: float) -> float:
     """What an order would draw, by the site file's figures."""
-    flow_m3h, capacity_m3h = order.flow_m3h, max(station.capacity_m3h)
-    if speeds := {name: speed for name, speed in order.speeds.items() if speed}:
+    flow_m3h = order.flow_m3h
+    if any(order.speeds.values()):
+        speeds = {name: speed for name, speed in order.speeds.items() if speed}
         power = sum(_pump_kw(station.pumps[name], speed) for name, speed in speeds.items())
         if option := configuration_of(station, speeds):
             alone_kw = sum(station.pumps[name].power_kw for name in speeds)
@@ -29,12 +30,12 @@ def order_kw(station: Station, order: Order, zone: ZoneInfo, now_s: float) -> fl
     if flow_m3h <= 0:
         return 0.0
     if curve := station.power_kw:
-        a, b, c = (daily_at(values, zone, now_s) for values in (curve.a, curve.b, curve.c))
-        return max((a * flow_m3h + b) * flow_m3h + c, 0.0)
+        a, b = daily_at(curve.a, zone, now_s), daily_at(curve.b, zone, now_s)
+        return max((a * flow_m3h + b) * flow_m3h + daily_at(curve.c, zone, now_s), 0.0)
     points = [(station.flow_m3h_of(c), station.power_kw_of(c)) for c in station.configurations]
     if not points:
         pumps = station.pumps.values()
-        points = [(capacity_m3h, sum(pump.power_kw for pump in pumps))]
+        points = [(max(station.capacity_m3h), sum(pump.power_kw for pump in pumps))]
     flows_m3h, powers_kw = np.array([(0.0, 0.0), *sorted(points)]).T
     return float(np.interp(flow_m3h, flows_m3h, powers_kw))
 

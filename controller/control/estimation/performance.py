@@ -44,17 +44,27 @@ class StationPerformance:
         self.power = {motor: SeenShare() for motor in self.motors}
         # A PLC's flow loop may deliver its setpoint in full until the pumps can give no more.
         self.gain = SeenShare()
-        self.factors = dict.fromkeys((name,) if station.flow_tag else self.motors, Factor())
+        self._has_meter = station.flow_tag is not None
+        self.factors = dict.fromkeys((name,) if self._has_meter else self.motors, Factor())
+        self.flow_error = PRIOR_SIGMA  # by what share its true flow may well be off
+        self._corrections = dict.fromkeys(self.factors, 1.0)
         self.energy: dict[str, tuple[float, float]] = {}  # kWh and m³, by ISO date
 
     def factor(self, motor: str) -> Factor:
         """What the levels say of a motor's flow, or of the meter that measures it."""
-        return self.factors[self._name if self.station.flow_tag else motor]
+        return self.factors[self._name if self._has_meter else motor]
+
+    def revise(self, factors: Mapping[str, Factor]) -> None:
+        """Take up new factors. Once one pump is plainly off, the file is not trusted."""
+        self.factors |= factors
+        self.flow_error = max([factor.sigma for factor in self.factors.values()])
+        weight = max([factor.weight for factor in self.factors.values()])
+        for key, (mean, _) in self.factors.items():
+            self._corrections[key] = min(max(1 + weight * (mean - 1), LEAST_FACTOR), MOST_FACTOR)
 
     def correction(self, motor: str) -> float:
-        """The factor that is acted on. Once one pump is plainly off, the file is not trusted."""
-        weight = max(factor.weight for factor in self.factors.values())
-        return min(max(1 + weight * (self.factor(motor).mean - 1), LEAST_FACTOR), MOST_FACTOR)
+        """The factor that is acted on."""
+        return self._corrections[self._name if self._has_meter else motor]
 
     def metered_share(self, motor: str) -> float:
         """What the meter shows of a motor's stated flow."""
@@ -62,7 +72,7 @@ class StationPerformance:
 
     def flow_share(self, motor: str) -> float:
         """Its true flow, as a share of that stated."""
-        if self.station.flow_tag and not (_known(self.metered, motor) or self.gain.known):
+        if self._has_meter and not (_known(self.metered, motor) or self.gain.known):
             return 1.0
         return self.metered_share(motor) * self.correction(motor)
 
@@ -92,7 +102,7 @@ class StationPerformance:
 
     def expected_m3h(self, order: Order) -> float | None:
         """What the meter should show at a setpoint, once that has been learnt."""
-        if self.station.pumps:
+        if order.speeds:
             known = all(self.metered[name].known for name, speed in order.speeds.items() if speed)
             return order.flow_m3h * self.metered_share_together(order.speeds) if known else None
         most = self.metered[self._name]
@@ -148,10 +158,10 @@ class StationPerformance:
             self.metered |= {motor: SeenShare(mean) for motor, mean in stored["metered"].items()}
             self.power |= {motor: SeenShare(mean) for motor, mean in stored["power"].items()}
             self.gain = SeenShare(stored["gain"])
-            self.factors |= {key: Factor(*factor) for key, factor in stored["factors"].items()}
+            self.revise({key: Factor(*factor) for key, factor in stored["factors"].items()})
 
     def _mean(self, speeds: Mapping[str, float], share: Callable[[str], float], key: str) -> float:
-        if not self.station.pumps:
+        if not speeds:
             return share(self._name)
         weights = {n: getattr(self.station.pumps[n], key) * s for n, s in speeds.items() if s}
         total = sum(weights.values())

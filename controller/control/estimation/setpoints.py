@@ -64,8 +64,10 @@ class SetpointWatch:
             return False
         tolerance = UNLEARNT_TOLERANCE if expected_m3h is None else FLOW_TOLERANCE
         allowed_m3h = max(tolerance * setpoint_m3h, FLOW_FLOOR * self._capacity_m3h)
-        right_m3h = (setpoint_m3h, expected_m3h or setpoint_m3h)
-        if min(abs(measured_m3h - each_m3h) for each_m3h in right_m3h) <= allowed_m3h:
+        if (
+            abs(measured_m3h - setpoint_m3h) <= allowed_m3h
+            or abs(measured_m3h - (expected_m3h or setpoint_m3h)) <= allowed_m3h
+        ):
             if self.starting and self._astray_s is not None:
                 self.start_timer.add(elapsed_s - seconds - self._astray_s)
             elif setpoint_m3h > allowed_m3h and not before_m3h:

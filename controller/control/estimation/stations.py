@@ -26,7 +26,14 @@ class StationTracker:
 
     def __init__(self, name: str, station: Station, site: Site) -> None:
         self.name, self.station, self._units = name, station, site.units
-        self.capacity_m3h = max(station.capacity_m3h)
+        self.capacities_m3h = station.capacity_m3h  # through the day
+        self.capacity_m3h = max(self.capacities_m3h)
+        self.command, self.switches_pumps = station.command, station.switches_pumps
+        self._signals = [Signal(kind, name) for kind in ("available", "local", "flow")]
+        # Its own power meter, or else its pumps' if any has one.
+        self.power_signals = [Signal("power", name)] * (station.power_tag is not None)
+        if not self.power_signals and any(pump.power_tag for pump in station.pumps.values()):
+            self.power_signals = [Signal("pump_power", pump) for pump in station.pumps]
         self.pumps = {n: PumpTracker(pump, site.control) for n, pump in station.pumps.items()}
         self.available = True
         self.tripped = False  # unavailable outside any planned outage
@@ -51,6 +58,7 @@ class StationTracker:
         self.rotation = Rotation(station)
         self._available_bit, self._local_bit = StatusBit(True, presumed=True), StatusBit(False)
         self._poll_s = site.control.poll_seconds
+        self._settling_s, self._has_meter = max(30.0, 2 * self._poll_s), bool(station.flow_tag)
         self._cadence = Cadence(station.flow_tag, self._poll_s)
         self._steady_at: tuple[float, tuple[bool, ...]] = (0.0, ())
         self._ordered_m3h: float | None = None
@@ -60,8 +68,11 @@ class StationTracker:
         """Take in one poll's readings."""
         elapsed_s = times_s.elapsed_s
         self.problems = {}
-        available = self.value(readings, Signal("available", self.name))
-        local = self.value(readings, Signal("local", self.name))
+        available_signal, local_signal, flow_signal = self._signals
+        available, local = (
+            self.value(readings, available_signal),
+            self.value(readings, local_signal),
+        )
         self.available = self._available_bit.update(available, elapsed_s)
         self.local = self._local_bit.update(local, elapsed_s)
         obeying = self.commanded and self.available and not self.local
@@ -69,10 +80,10 @@ class StationTracker:
         self._note_changes(self.order if obeying else None, times_s.since_last_s)
         pumps_seen = bool(self.pumps) and self._update_pumps(readings, obeying, times_s)
         obeyed = self.order if obeying else None
-        self.measured_m3h = self._flow(readings, elapsed_s)
+        self.measured_m3h = self._flow(readings, flow_signal, elapsed_s)
         # Until its next report, the meter may still show the flow from before the last order.
-        stale = obeyed is not None and self.steady_s < self.unseen_s + self.report_s
-        fresh_m3h = None if stale and self.report_s else self.measured_m3h
+        stale = obeyed and self.report_s and self.steady_s < self.unseen_s + self.report_s
+        fresh_m3h = None if stale else self.measured_m3h
         implied_m3h = pump_flow_m3h(self.station, self.speeds) if pumps_seen else None
         if implied_m3h is None and (obeyed or not self.available):
             implied_m3h = obeyed.flow_m3h if obeyed else 0.0
@@ -83,30 +94,26 @@ class StationTracker:
     @property
     def speeds(self) -> dict[str, float]:
         """Of its pumps, as this poll reads them."""
-        return {name: pump.speed for name, pump in self.pumps.items()}
+        return {name: pump.speed for name, pump in self.pumps.items()} if self.pumps else {}
 
     @property
     def settled(self) -> bool:
         """Whether every pump reads as it is believed to be, with no change yet to be confirmed."""
-        return all(p.running_bit.raw == p.running_bit.value for p in self.pumps.values())
+        pumps = self.pumps.values()
+        return not pumps or all(p.running_bit.raw == p.running_bit.value for p in pumps)
 
     @property
     def awaiting_report(self) -> bool:
         """Whether it was taken over too lately for a report to have shown which pumps run."""
-        by_levels = self.station.command == "levels" and self.report_s > 0
+        by_levels = self.command == "levels" and self.report_s > 0
         return by_levels and self._obeyed_s < self.report_s + CONFIRM_POLLS * self._poll_s
 
     @property
     def is_steady(self) -> bool:
         """Whether its meters have had time to show what it is doing now."""
-        switching = self.setpoint.starting or any(pump.switching for pump in self.pumps.values())
-        settling_s = max(30.0, 2 * self._poll_s) + self.unseen_s + self.report_s
-        return not switching and self.steady_s >= settling_s and self.settled
-
-    @property
-    def flow_error(self) -> float:
-        """By what share its true flow may well differ from `true_m3h`."""
-        return max(factor.sigma for factor in self.performance.factors.values())
+        if self.setpoint.starting or (self.pumps and any(p.switching for p in self.pumps.values())):
+            return False
+        return self.steady_s >= self._settling_s + self.unseen_s + self.report_s and self.settled
 
     @property
     def unseen_s(self) -> float:
@@ -115,7 +122,7 @@ class StationTracker:
             return max(pump.unseen_s for pump in self.pumps.values())
         if self.report_s:
             return self.setpoint.start_timer.allowed_s
-        return 0.0 if self.station.flow_tag else self.setpoint.start_timer.allowed_s / 2
+        return 0.0 if self._has_meter else self.setpoint.start_timer.allowed_s / 2
 
     @property
     def standing_speeds(self) -> dict[str, float]:
@@ -159,7 +166,7 @@ class StationTracker:
             pump.unread = Signal("running", name) in self.problems
             pump.report_s = pump.given_report_s or self.report_s
         # A setpoint leaves it to the PLC which pumps run.
-        by_pump = self.station.switches_pumps
+        by_pump = self.switches_pumps
         if obeying and by_pump and self.order:
             # A report that shows a pump which was not asked for is news, however soon it comes.
             news = any(pump.started_by_itself for pump in self.pumps.values())
@@ -173,7 +180,7 @@ class StationTracker:
         for name, pump in self.pumps.items():
             ordered = by_pump or running[name] is None
             pump.update(running[name], speeds.get(name) if ordered else None, times_s)
-        if obeying and self.order and self.station.command == "levels":
+        if obeying and self.order and self.command == "levels":
             levels_m = (-math.inf, math.inf) if self.awaiting_report else self.levels_m
             self.order = self.rotation.accept_own_switches(self.order, self.pumps, levels_m)
         return None not in running.values()
@@ -184,13 +191,12 @@ class StationTracker:
             self._ordered_m3h = ordered_m3h
             self._cadence.interrupt()
         before_m3h, before = self._steady_at
-        running = tuple(pump.state.running for pump in self.pumps.values())
+        running = tuple(pump.state.running for pump in self.pumps.values()) if self.pumps else ()
         self.steady_s += seconds
         if running != before or abs((ordered_m3h or 0.0) - before_m3h) > MOVED * self.capacity_m3h:
             self._steady_at, self.steady_s = (ordered_m3h or 0.0, running), 0.0
 
-    def _flow(self, readings: Readings, elapsed_s: float) -> float | None:
-        signal = Signal("flow", self.name)
+    def _flow(self, readings: Readings, signal: Signal, elapsed_s: float) -> float | None:
         flow_m3h = self.value(readings, signal)
         if flow_m3h is None:
             return None
@@ -209,14 +215,15 @@ class StationTracker:
             parts = {n: self.station.pumps[n].flow_m3h * speed for n, speed in self.speeds.items()}
             total = sum(parts.values())
             parts = {n: stated_m3h * part / (total or 1) for n, part in parts.items()}
-        if not self.station.flow_tag:
+        if not self._has_meter:
             known = implied_m3h is not None
             self.flows_to_test_m3h = [part if known else math.nan for part in parts.values()]
             true_m3h = sum(part * performance.flow_share(motor) for motor, part in parts.items())
             self.true_m3h = true_m3h if known else None
             return
-        expected_m3h = sum(part * performance.metered_share(n) for n, part in parts.items())
-        shown_m3h = expected_m3h if fresh_m3h is None else fresh_m3h
+        shown_m3h = fresh_m3h
+        if shown_m3h is None:
+            shown_m3h = sum(part * performance.metered_share(n) for n, part in parts.items())
         known = fresh_m3h is not None or implied_m3h is not None
         self.true_m3h = shown_m3h * performance.correction(self.name) if known else None
         # A meter that is at odds with the pumps has failed, or they have. Neither is a bias.
@@ -229,7 +236,7 @@ class StationTracker:
 
     def _compare(self, obeyed: Order | None, measured_m3h: float | None, times_s: Times) -> None:
         elapsed_s, departure = times_s.elapsed_s, ""
-        if self.station.switches_pumps:
+        if self.switches_pumps:
             stuck = [n for n, pump in self.pumps.items() if pump.overdue and not pump.starting]
             # In a changeover, a PLC may keep a pump until the other has started.
             if stuck and not any(pump.starting for pump in self.pumps.values()):

@@ -15,6 +15,7 @@ class InstructionBook:
     def __init__(self) -> None:
         self.all: tuple[Instruction, ...] = ()
         self.active: tuple[Instruction, ...] = ()  # as of the last poll
+        self._holding: set[tuple[InstructionKind, Target, str]] = set()  # what those are about
         self._news: list[str] = []
 
     def put(self, instruction: Instruction, news: str = "") -> None:
@@ -26,9 +27,11 @@ class InstructionBook:
     def update(self, now_s: float) -> list[str]:
         """Call this first in each poll. It returns the reasons to plan again."""
         before, news, self._news = self.active, self._news, []
-        if self.all:
-            self.all = tuple(each for each in self.all if each.end_s > now_s - SHOWN_AFTER_S)
+        if not self.all:
+            return news
+        self.all = tuple(each for each in self.all if each.end_s > now_s - SHOWN_AFTER_S)
         self.active = tuple(each for each in self.all if each.holds_at(now_s))
+        self._holding = {(each.kind, each.target, each.element) for each in self.active}
         # The plan had every start and end in it. But these two may end with the plant still out.
         kinds = (InstructionKind.OUTAGE, InstructionKind.EXPECTED_BACK)
         ended = [each for each in before if each.kind in kinds and each not in self.active]
@@ -36,13 +39,12 @@ class InstructionBook:
 
     def is_out(self, target: Target, name: str) -> bool:
         """Whether an operator now has this station or pump out of service."""
-        wanted = (InstructionKind.OUTAGE, target, name)
-        return any((each.kind, each.target, each.element) == wanted for each in self.active)
+        return bool(self.active) and (InstructionKind.OUTAGE, target, name) in self._holding
 
     def is_cleaned(self, reservoir: str) -> bool:
         """Whether an operator now has this reservoir out of service."""
-        wanted = (InstructionKind.CLEANING, reservoir)
-        return any((each.kind, each.element) == wanted for each in self.active)
+        wanted = (InstructionKind.CLEANING, "reservoir", reservoir)
+        return bool(self.active) and wanted in self._holding
 
     def handed_back(self, site: Site) -> dict[str, str]:
         """The stations that must now be on their PLCs' own control, and why."""
