@@ -60,6 +60,11 @@ class Account:
         self._may_fill = site.hydraulics.may_fill if site.hydraulics else ()
         self._tariffs = {name: station.tariff for name, station in site.stations.items()}
         self._tariffs |= site.hydraulics.unscheduled_pumps if site.hydraulics else {}
+        self._water_prices = {
+            name: site.sources[station.origin].price_per_m3
+            for name, station in site.stations.items()
+            if station.origin in site.sources
+        }
         self._price_hours = dict.fromkeys(site.tariffs, 0.0)
 
     @property
@@ -114,7 +119,7 @@ class Account:
             self._add_violations(excesses, now_s, end_s)
 
     def _add_costs(self, now_s: float, end_s: float, now: Conditions, outcome: Outcome) -> None:
-        hours, sources = (end_s - now_s) / HOUR_S, self._site.sources
+        hours = (end_s - now_s) / HOUR_S
         self.hours += hours
         for tariff, price in now.prices.items():
             self._price_hours[tariff] += price * hours
@@ -122,12 +127,10 @@ class Account:
             if energy_kwh := power_kw * hours:
                 self.energy_kwh += energy_kwh
                 self._pumping_cost += energy_kwh * now.prices[self._tariffs.get(name, "default")]
-        for name, station in self._site.stations.items():
-            if moved_m3 := outcome.flows_m3h[name] * hours:
-                self.pumped_m3[name] += moved_m3
-                if station.origin in sources:
-                    prices = sources[station.origin].price_per_m3
-                    self.water_cost += moved_m3 * daily_at(prices, self._zone, now_s)
+        for name, flow_m3h in outcome.flows_m3h.items():
+            self.pumped_m3[name] += flow_m3h * hours
+        for name, prices in self._water_prices.items():
+            self.water_cost += outcome.flows_m3h[name] * hours * daily_at(prices, self._zone, now_s)
         self.peak_kw = max(self.peak_kw, sum(outcome.power_kw.values()))
         for name, meter in self._site.meters.items():
             load_kw = sum(outcome.power_kw[station] for station in meter.stations)
@@ -156,7 +159,7 @@ class Account:
         excesses = {(limit, ""): 0.0 for limit in outcome.broken_limits}
         for name, reservoir in self._site.reservoirs.items():
             least_m3 = daily_at(reservoir.min_m3, self._zone, now_s)
-            for event in self._holding(reservoir.events, now_s):
+            for event in self._holding(reservoir.events, now_s) if reservoir.events else ():
                 least_m3 = 0.0 if event.out_of_service else max(least_m3, event.min_m3)
             reserve_m3 = volumes_m3[name] - least_m3
             if reserve_m3 < self.lowest_reserve_m3[name]:

@@ -10,6 +10,7 @@ from simulators.events import Event, Script
 SPIKE_SHARE = 0.5  # of the sensor's span
 ANALOGUE = frozenset({"level", "flow", "demand", "power", "pump_power"})
 HELD = ANALOGUE | {"running"}  # an outstation sends its alarms at once
+_BITS = {0.0: Reading(0.0), 1.0: Reading(1.0)}  # what most tags hold
 _QUALITY_PROBLEMS = {
     "missing": "the tag does not exist",
     "bad-quality": "its quality is bad",
@@ -70,13 +71,17 @@ class Instruments:
 
     def reading(self, point: Point, truth: float, now_s: float) -> Reading:
         """What the daemon would get from the tag: its value, or why it has none."""
-        if self._script.active or self._noise:
+        if self._script.active:
             value, faults = self.measure(point, truth, now_s), self.faults(point)
             for kind, problem in _QUALITY_PROBLEMS.items() if faults else ():
                 if kind in faults:
                     return Reading(None, problem)
         else:
-            value = self._last[point.signal] = truth
+            signal = point.signal
+            value = self._sensed(signal, truth, {}) if signal.kind in ANALOGUE else truth
+            self._last[signal] = value
+        if value in _BITS:
+            return _BITS[value]
         return Reading(value) if math.isfinite(value) else Reading(None, "it is not a number")
 
     def _sensed(self, signal: Signal, truth: float, faults: dict[str, Event]) -> float:

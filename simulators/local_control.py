@@ -8,6 +8,8 @@ from controller.model.reservoir import Reservoir
 from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.model.station import Station
+from controller.planning.system.network import depths
+from controller.planning.system.zones import zone_links, zone_numbers
 from simulators.conditions import Conditions
 
 LocalControl = Literal["level", "off-peak", "follow-demand"]
@@ -117,27 +119,41 @@ class LevelControl:
         return self._capacities_m3h[name] * stage / count
 
 
-def consumed_m3h(
-    site: Site, volumes_m3: Mapping[str, float], now: Conditions, now_s: float
-) -> dict[str, float]:
+class DemandFollowing:
     """Flows that replace what is drawn, and within an hour whatever a tank has lost or gained."""
-    capacities_m3h = {n: daily_at(s.capacity_m3h, site.tz, now_s) for n, s in site.stations.items()}
-    feeding_m3h = dict.fromkeys(site.reservoirs, 1e-12)
-    for name, station in site.stations.items():
-        feeding_m3h[station.destination] += capacities_m3h[name]
-    flows_m3h = dict.fromkeys(site.stations, 0.0)
-    for _ in site.stations:  # a draw travels one station upstream in each pass
-        needs_m3h = {
-            name: now.demand_m3h[name] + reservoir.initial_m3 - volumes_m3[name]
-            for name, reservoir in site.reservoirs.items()
+
+    def __init__(self, site: Site) -> None:
+        self._zone = site.tz
+        self._initial_m3 = {name: r.initial_m3 for name, r in site.reservoirs.items()}
+        self._capacities_m3h = {name: s.capacity_m3h for name, s in site.stations.items()}
+        # Furthest from a source first, so that one pass carries every draw upstream in a tree.
+        depth = dict(
+            zip(site.reservoirs, depths(*zone_links(site))[zone_numbers(site)], strict=True)
+        )
+        ends = [(name, s.origin, s.destination) for name, s in site.stations.items()]
+        self._ends = sorted(ends, key=lambda each: -depth[each[2]])
+
+    def flows_m3h(
+        self, volumes_m3: Mapping[str, float], now: Conditions, now_s: float
+    ) -> dict[str, float]:
+        """By station."""
+        capacities_m3h = {
+            n: daily_at(c, self._zone, now_s) for n, c in self._capacities_m3h.items()
         }
-        for name, station in site.stations.items():
-            if station.origin in needs_m3h:
-                needs_m3h[station.origin] += flows_m3h[name]
-        before, flows_m3h = flows_m3h, {}
-        for name, station in site.stations.items():
-            share = needs_m3h[station.destination] / feeding_m3h[station.destination]
-            flows_m3h[name] = capacities_m3h[name] * min(max(share, 0), 1)
-        if flows_m3h == before:
-            break
-    return flows_m3h
+        feeding_m3h = dict.fromkeys(self._initial_m3, 1e-12)
+        for name, _, destination in self._ends:
+            feeding_m3h[destination] += capacities_m3h[name]
+        needs_m3h = {
+            n: now.demand_m3h[n] + m3 - volumes_m3[n] for n, m3 in self._initial_m3.items()
+        }
+        flows_m3h = dict.fromkeys(capacities_m3h, 0.0)
+        for _ in self._ends:  # a loop takes further passes
+            before_m3h = dict(flows_m3h)
+            for name, origin, destination in self._ends:
+                share = needs_m3h[destination] / feeding_m3h[destination]
+                flows_m3h[name] = capacities_m3h[name] * min(max(share, 0), 1)
+                if origin in needs_m3h:
+                    needs_m3h[origin] += flows_m3h[name] - before_m3h[name]
+            if flows_m3h == before_m3h:
+                break
+        return flows_m3h

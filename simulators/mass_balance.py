@@ -49,6 +49,13 @@ class MassBalance:
     def __init__(self, site: Site) -> None:
         self._stations, self._zone = site.stations, site.tz
         self._pumps = list(site.pumps)
+        self._ends = [(name, s.origin, s.destination) for name, s in site.stations.items()]
+        self._plain = {name: s for name, s in site.stations.items() if not s.pumps}
+        self._curves = {
+            name: (s.power_kw.a, s.power_kw.b, s.power_kw.c)
+            for name, s in self._plain.items()
+            if s.power_kw and not s.configurations
+        }
         self._capacities_m3h = {name: s.capacity_m3h for name, s in site.stations.items()}
         self.volumes_m3 = {name: float(r.initial_m3) for name, r in site.reservoirs.items()}
         self._brims_m3 = {
@@ -68,33 +75,30 @@ class MassBalance:
         speeds = {name: drive.speeds.get(name, 0.0) for name in self._pumps}
         outcome = Outcome({}, {}, speeds, demand_m3h, power_shares=drive.power_shares)
         for name, station in self._stations.items():
-            if station.pumps:
-                flow_m3h, outcome.power_kw[name] = _duty(station, speeds)
-            else:
+            if name in self._plain:
                 flow_m3h = drive.flows_m3h.get(name, 0.0)
-            capacity_m3h = daily_at(self._capacities_m3h[name], self._zone, now_s)
-            outcome.flows_m3h[name] = min(flow_m3h, capacity_m3h)
-            if flow_m3h and drive.flow_shares:
-                outcome.flows_m3h[name] *= _share(
-                    name, station, drive, "flow_m3h", drive.flow_shares
-                )
+            else:
+                flow_m3h, outcome.power_kw[name] = _duty(station, speeds)
+            if flow_m3h:
+                flow_m3h = min(flow_m3h, daily_at(self._capacities_m3h[name], self._zone, now_s))
+                if drive.flow_shares:
+                    flow_m3h *= _share(name, station, drive, "flow_m3h", drive.flow_shares)
+            outcome.flows_m3h[name] = flow_m3h
         self._move_water(outcome, seconds / HOUR_S)
-        for name, station in self._stations.items():
-            if not station.pumps:
-                outcome.power_kw[name] = self._power_kw(station, outcome.flows_m3h[name], now_s)
-            if drive.power_shares:
-                outcome.power_kw[name] *= _share(
-                    name, station, drive, "power_kw", drive.power_shares
-                )
+        for name in self._plain:
+            flow_m3h = outcome.flows_m3h[name]
+            outcome.power_kw[name] = self._power_kw(name, flow_m3h, now_s) if flow_m3h > 0 else 0.0
+        for name, station in self._stations.items() if drive.power_shares else ():
+            outcome.power_kw[name] *= _share(name, station, drive, "power_kw", drive.power_shares)
         return outcome
 
     def _volumes_after(self, outcome: Outcome, hours: float) -> dict[str, float]:
         volumes_m3 = {n: v - outcome.demand_m3h[n] * hours for n, v in self.volumes_m3.items()}
-        for name, station in self._stations.items():
+        for name, origin, destination in self._ends:
             if moved_m3 := outcome.flows_m3h[name] * hours:
-                volumes_m3[station.destination] += moved_m3
-                if station.origin in volumes_m3:
-                    volumes_m3[station.origin] -= moved_m3
+                volumes_m3[destination] += moved_m3
+                if origin in volumes_m3:
+                    volumes_m3[origin] -= moved_m3
         return volumes_m3
 
     def _move_water(self, outcome: Outcome, hours: float) -> None:
@@ -123,15 +127,11 @@ class MassBalance:
                     flows_m3h[name] *= max(1 + volumes_m3[tank] / drawn_m3, 0)
         return cut
 
-    def _power_kw(self, station: Station, flow_m3h: float, now_s: float) -> float:
-        if flow_m3h <= 0:
-            return 0.0
-        if station.configurations:
-            points = [
-                (station.flow_m3h_of(o), station.power_kw_of(o)) for o in station.configurations
-            ]
-            return min(points, key=lambda point: (abs(point[0] - flow_m3h), point[1]))[1]
-        if (curve := station.power_kw) is None:
-            return 0.0
-        a, b = daily_at(curve.a, self._zone, now_s), daily_at(curve.b, self._zone, now_s)
-        return max((a * flow_m3h + b) * flow_m3h + daily_at(curve.c, self._zone, now_s), 0.0)
+    def _power_kw(self, name: str, flow_m3h: float, now_s: float) -> float:
+        if name in self._curves:
+            (a, b, c), zone = self._curves[name], self._zone
+            per_m3h = daily_at(a, zone, now_s) * flow_m3h + daily_at(b, zone, now_s)
+            return max(per_m3h * flow_m3h + daily_at(c, zone, now_s), 0.0)
+        station = self._stations[name]
+        points = [(station.flow_m3h_of(o), station.power_kw_of(o)) for o in station.configurations]
+        return min(points, key=lambda p: (abs(p[0] - flow_m3h), p[1]), default=(0.0, 0.0))[1]

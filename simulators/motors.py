@@ -33,7 +33,7 @@ class Motors:
     @property
     def next_change_s(self) -> float:
         """When the next start or stop in progress is done."""
-        return min(self._due_s.values(), default=math.inf)
+        return min(self._due_s.values()) if self._due_s else math.inf
 
     def follow(self, drive: Drive, now_s: float) -> None:
         """Change what is asked into what the equipment does. A trip stops it at once."""
@@ -51,7 +51,8 @@ class Motors:
             else:
                 del self._due_s[motor]
             self._rates[motor] = rate
-            self._note_halt(motor, drive, rate, now_s)
+            if drive.stopped or self._halted:
+                self._note_halt(motor, drive, rate, now_s)
             if habits and (wear := self._script.find("off-curve", motor, station)):
                 drive.flow_shares[motor] = wear.amount
             if habits and (wear := self._script.find("inefficient", motor, station)):

@@ -9,7 +9,7 @@ from controller.model.station import Station
 from simulators.conditions import Conditions
 from simulators.duty import Duty
 from simulators.events import Script
-from simulators.local_control import LevelControl, LocalControl, consumed_m3h
+from simulators.local_control import DemandFollowing, LevelControl, LocalControl
 from simulators.physics import Drive, Outcome, Physics
 from simulators.registers import Registers
 from simulators.staging import RunRecord, nearest_configuration_m3h, stage_pumps
@@ -36,11 +36,20 @@ class PlcProgram:
         self._site, self._physics, self._registers = site, physics, registers
         self._script, self._records, self._local_control = script, records, local_control
         self._levels = LevelControl(site, scan_s, off_peak=local_control == "off-peak")
+        self._following = DemandFollowing(site) if local_control == "follow-demand" else None
         self._plcs = {name: site.plc_of(station) for name, station in site.stations.items()}
         self._trip_points_m3 = {
             name: (DRY_RUN_SHARE * min(r.min_m3), max(r.max_m3), r.range_m3)
             for name, r in site.reservoirs.items()
             if site.hydraulics is None  # a hydraulic model shuts its own full and empty tanks
+        }
+        self._remotes = {name: Signal("remote", name) for name in site.stations}
+        # Those that are given nothing but a flow.
+        self._setpoints = {
+            name: Signal("setpoint", name)
+            for name, s in site.stations.items()
+            if not (s.pump_count_tag or s.start_level_tag)
+            if not any(pump.start_level_tag or pump.run_tag for pump in s.pumps.values())
         }
         self._duties = {name: Duty(station, records) for name, station in site.stations.items()}
         self._called: set[str] = set()  # the pumps asked for in the last scan
@@ -49,15 +58,17 @@ class PlcProgram:
 
     def obeys(self, name: str, now_s: float) -> bool:
         """Whether the daemon commands the station."""
+        registers, script, plc = self._registers, self._script, self._plcs[name]
         return (
-            now_s < self._registers.trusted_until_s.get(self._plcs[name], -math.inf)
-            and self._registers.values.get(Signal("remote", name), 1) > 0.5
-            and not self._script.find("local", name)
-            and not self._script.find("cpu-stop", self._plcs[name])
+            now_s < registers.trusted_until_s.get(plc, -math.inf)
+            and registers.values.get(self._remotes[name], 1) > 0.5
+            and not (script.active and (script.find("local", name) or script.find("cpu-stop", plc)))
         )
 
     def available(self, now: Conditions, name: str, pump: str | None = None) -> bool:
         """Whether a pump is neither tripped nor in an outage, or a station has one that is not."""
+        if not (now.out_of_service or self._script.active):
+            return True
         if pump is None and (pumps := self._site.stations[name].pumps):
             return any(self.available(now, name, pump) for pump in pumps)
         names = (name, pump or name)
@@ -66,16 +77,19 @@ class PlcProgram:
     def scan(self, now_s: float, now: Conditions, last: Outcome) -> Drive:
         """What the equipment is to do until the next scan."""
         drive = Drive(stopped=self._stopped(now))
-        consumed = {}
-        if self._local_control == "follow-demand":
-            consumed = consumed_m3h(self._site, self._physics.volumes_m3, now, now_s)
+        following = self._following
+        consumed = following and following.flows_m3h(self._physics.volumes_m3, now, now_s)
         for name, station in self._site.stations.items():
-            operator = self._script.find("local", name)
             if self.obeys(name, now_s):
-                self._obey(drive, name, station, now_s)
+                if name in self._setpoints:
+                    flow_m3h = max(self._command(self._setpoints[name]), 0.0)
+                    self._deliver(drive, name, station, flow_m3h, now_s)
+                else:
+                    self._switch_pumps(drive, name, station, now_s)
                 self._levels.take_over(name, last.flows_m3h[name])
                 continue
             self._duties[name].release()
+            operator = self._script.find("local", name)
             if operator and operator.value is not None:
                 self._deliver(drive, name, station, operator.value, now_s)
             elif consumed:
@@ -115,10 +129,13 @@ class PlcProgram:
             or self._script.find("cpu-stop", self._plcs[name])
         }
 
-    def _obey(self, drive: Drive, name: str, station: Station, now_s: float) -> None:
+    def _command(self, signal: Signal, default: float = 0.0) -> float:
+        value = self._registers.values.get(signal, default)
+        return value if math.isfinite(value) else 0.0
+
+    def _switch_pumps(self, drive: Drive, name: str, station: Station, now_s: float) -> None:
         def command(kind: str, element: str, default: float = 0.0) -> float:
-            value = self._registers.values.get(Signal(kind, element), default)
-            return value if math.isfinite(value) else 0.0
+            return self._command(Signal(kind, element), default)
 
         def triggered(whose: str, element: str) -> bool:
             tank = self._site.reservoirs[station.destination]
@@ -134,11 +151,8 @@ class PlcProgram:
             count = int(triggered("", name))
         elif any(pump.start_level_tag for pump in pumps.values()):
             called = [pump for pump in pumps if triggered("pump_", pump)]
-        elif any(pump.run_tag for pump in pumps.values()):
-            called = [pump for pump in pumps if command("run", pump) > 0.5]
         else:
-            self._deliver(drive, name, station, max(command("setpoint", name), 0.0), now_s)
-            return
+            called = [pump for pump in pumps if command("run", pump) > 0.5]
         rotates = self._script.find("rotates-duty", name)
         if rotates or count is not None:
             count = len(called) if count is None else count

@@ -1,6 +1,6 @@
 """From conditions to alarms, after ISA-18.2: delays, priorities, and one alarm for one cause."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from controller.model.series import HOUR_S
@@ -37,8 +37,10 @@ class AlarmBoard:
         self._last_s: dict[Key, float] = {}  # when each recent alarm's condition last held
         self._chattering: set[Key] = set()
 
-    def update(self, conditions: Iterable[Condition], now_s: float, elapsed_s: float) -> None:
+    def update(self, conditions: Collection[Condition], now_s: float, elapsed_s: float) -> None:
         """Take in all that is wrong at this poll."""
+        if not (conditions or self.outside or self.holding or self._last_s or self.active):
+            return
         outside = (Condition(*key, text) for key, text in self.outside.items())
         self.holding = {(each.kind, each.element): each for each in (*conditions, *outside)}
         self._since_s = {key: self._since_s.get(key, (elapsed_s, now_s)) for key in self.holding}

@@ -5,6 +5,8 @@ Levels are metres, flows m³/h, power kW, speeds fractions and Booleans 0 or 1.
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from controller.model.fields import Section
 from controller.model.scada import SHOWN
 from controller.model.site import Site
-from controller.model.tags import Tag
+from controller.model.tags import Scaling, Tag
 
 # A kind is its key in the site file without "_tag". Where a station has the same key, a pump's has
 # "pump_" before it and a meter's "meter_", since they may share a name.
@@ -51,37 +53,52 @@ Readings = Mapping[Signal, Reading]
 Commands = Mapping[Signal, float]
 
 
+@dataclass(frozen=True)
 class Point:
     """A signal's place on a PLC, and its key in the site file."""
 
-    def __init__(self, signal: Signal, plc: str, tag: Tag, key: str) -> None:
-        self.signal, self.plc, self.tag, self.key = signal, plc, tag, key
-        self.shown = signal.kind.startswith(SHOWN)  # only for the plant's own screens
-        self.written = signal.kind in WRITTEN_KINDS or self.shown  # by the daemon
-        self._scaling, self._is_boolean = tag.scaling, signal.kind in BOOLEAN_KINDS
-        self._is_heartbeat = signal.kind == "heartbeat"
+    signal: Signal
+    plc: str
+    tag: Tag
+    key: str
+
+    @cached_property
+    def written(self) -> bool:
+        """Whether the daemon writes this tag, as it does a setpoint, or only reads it."""
+        return self.signal.kind in WRITTEN_KINDS or self.shown
+
+    @property
+    def shown(self) -> bool:
+        """Whether it is only for the plant's own screens, and so commands nothing."""
+        return self.signal.kind.startswith(SHOWN)
+
+    @cached_property
+    def _form(self) -> tuple[Scaling, bool, bool]:
+        """Its scaling, whether it is a Boolean, and whether it is a heartbeat."""
+        return self.tag.scaling, self.signal.kind in BOOLEAN_KINDS, self.signal.kind == "heartbeat"
 
     def reading(self, raw: object) -> Reading:
         """Convert the tag's raw value, of good quality, to metres, m³/h, a fraction or 0 or 1."""
         if type(raw) not in _NUMBERS and isinstance(raw, np.generic):
             raw = raw.item()
-        scaling = self._scaling
+        scaling, is_boolean, is_heartbeat = self._form
         if not isinstance(raw, _NUMBERS) or not math.isfinite(number := scaling.from_raw(raw)):
             return Reading(None, "it has no value" if raw is None else "it is not a number")
-        if self._is_boolean:
+        if is_boolean:
             return _TRUE if number else _FALSE
         if isinstance(raw, float):
             return Reading(number)
-        if isinstance(raw, bool) and not self._is_heartbeat:
+        if isinstance(raw, bool) and not is_heartbeat:
             return Reading(None, "it is a Boolean, not a number")
         return Reading(number, "", abs(scaling.from_raw(1) - scaling.from_raw(0)))
 
     def raw(self, value: float) -> bool | int | float:
         """A value as its tag holds it, where the tag's own type is not known."""
-        raw = self._scaling.to_raw(value)
-        if self._is_boolean and raw in (0.0, 1.0):
+        scaling, is_boolean, is_heartbeat = self._form
+        raw = scaling.to_raw(value)
+        if is_boolean and raw in (0.0, 1.0):
             return bool(raw)
-        return round(raw) if self._is_heartbeat else float(raw)
+        return round(raw) if is_heartbeat else float(raw)
 
 
 def points(site: Site) -> list[Point]:

@@ -65,9 +65,12 @@ class Tariff(Section):
         self, holidays: Holidays, zone: ZoneInfo, start_s: float, end_s: float
     ) -> Series:
         """The price per kWh without its day-ahead part and its events."""
-        edges_s, cover = window_cover(self.all_bands, holidays, zone, start_s, end_s)
-        prices, rows = np.zeros(len(edges_s) - 1), iter(cover)
         layers: list[Tariff | StackedCharge] = [self, *self.plus.values()]
+        if not (bands := self.all_bands):
+            price = sum(layer.price or 0.0 for layer in layers)
+            return Series(np.array([start_s, end_s], dtype=float), np.array([price], dtype=float))
+        edges_s, cover = window_cover(bands, holidays, zone, start_s, end_s)
+        prices, rows = np.zeros(len(edges_s) - 1), iter(cover)
         for layer in layers:
             own = np.full(len(prices), layer.price or 0.0)
             for band in layer.bands:

@@ -16,12 +16,9 @@ class ConstantsMeter(MassBalance):
 
     def __init__(self, site: Site, prices: Mapping[str, Series]) -> None:
         super().__init__(site)
-        self._clock_zone, self._prices = site.tz, prices
-        self._curves = {
-            name: (station.power_kw, station.tariff)
-            for name, station in site.stations.items()
-            if station.power_kw and not (station.pumps or station.configurations)
-            if any(station.power_kw.c)
+        self._prices = prices
+        self._tariffs = {
+            n: site.stations[n].tariff for n, (*_, c) in self._curves.items() if any(c)
         }
         self._price_now: dict[str, float] = {}
         self._priced_until_s = -np.inf
@@ -39,9 +36,10 @@ class ConstantsMeter(MassBalance):
         outcome = super().step(now_s, seconds, drive, demand_m3h, usual_m3h)
         if now_s >= self._priced_until_s:
             self._look_up_prices(now_s)
-        for name, (curve, tariff) in self._curves.items():
+        for name, tariff in self._tariffs.items():
             if flow_m3h := outcome.flows_m3h[name]:
-                a, b = (daily_at(term, self._clock_zone, now_s) for term in (curve.a, curve.b))
+                a_terms, b_terms, _ = self._curves[name]
+                a, b = daily_at(a_terms, self._zone, now_s), daily_at(b_terms, self._zone, now_s)
                 extra_kw = outcome.power_kw[name] - (a * flow_m3h + b) * flow_m3h
                 self.constants_cost += extra_kw * seconds / HOUR_S * self._price_now[tariff]
         return outcome

@@ -10,7 +10,7 @@ from controller.control.controller import Controller, Decision
 from controller.forecasting.demand import KEPT_DAYS
 from controller.forecasting.prices import between, due_until_s, published_by
 from controller.model.plan import Plan
-from controller.model.series import DAY_S, Floats
+from controller.model.series import DAY_S, HOUR_S, Floats
 from controller.model.site import Site
 from controller.model.situation import Situation
 from controller.planners import solve
@@ -93,11 +93,11 @@ class DaemonRun:
             self._take_control()
         decision = self._loop.step()
         self._polls += 1
-        self._commanded += sum(unit.commanded for unit in controller.plant.stations.values())
+        self._commanded += sum([unit.commanded for unit in controller.plant.stations.values()])
         self._margins_m3 += controller.outlook.margins_m3
-        active = controller.alarms.active
-        self._alarms.update(str(kind) for kind, _ in active.keys() - self._active)
-        self._active = set(active)
+        if (active := controller.alarms.active.keys()) != self._active:
+            self._alarms.update(str(kind) for kind, _ in active - self._active)
+            self._active = set(active)
         return decision
 
     def _counted_plan(self, site: Site, situation: Situation) -> Plan:
@@ -110,6 +110,10 @@ class DaemonRun:
         for name, recorded in self._scenario.market.items():
             feed = site.tariffs[name].day_ahead
             assert feed
+            # The next are due on the last day that is published, which may be 25 hours long.
+            last_day_s = self._published_until_s.get(name, -np.inf) - DAY_S - HOUR_S
+            if now_s < last_day_s + 60 * feed.due_minute:
+                continue
             until_s = due_until_s(feed, site.tz, now_s)
             if until_s != self._published_until_s.get(name):
                 self._published_until_s[name] = until_s

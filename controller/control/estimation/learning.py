@@ -1,8 +1,10 @@
 """Learns each station's flow and power from its meters and from the levels."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import isnan
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from controller.model.signals import Readings, Signal
 from controller.model.site import Site
 from controller.model.station import Performance
 
+INTERVALS_A_DAY = round(DAY_S / INTERVAL_S)
 LEAST_LOAD = 0.2  # of its capacity: at a lower flow, a meter is mostly noise
 METERED_DEMAND_ERROR = 0.1  # the error of a zone's own meter, as a share of that of a pattern
 
@@ -40,7 +43,6 @@ class Learning:
             for rows in self._rows
         ]
         self._pattern_m3h = [0.0] * len(levels)
-        self._patterns_m3h: dict[float, Floats] = {}  # a day of them, by the interval's number
         self._zone, self._on_model = site.tz, site.hydraulics is not None
         self._interval = (-1.0, 0.0)  # its number, and when it began
         self._day = ""
@@ -91,12 +93,9 @@ class Learning:
             test.update(sizes_m3h[rows], now_s, min(elapsed_s - self._interval[1], HOUR_S))
         self._interval = (number, elapsed_s)
         self._day = local_datetime(now_s, self._zone).date().isoformat()
-        if number not in self._patterns_m3h:
-            numbers = number + np.arange(DAY_S // INTERVAL_S + 1)
-            patterns = [reservoir.demand_m3h for reservoir in self._site.reservoirs.values()]
-            means_m3h = daily_steps(patterns, self._zone, INTERVAL_S * numbers).T
-            self._patterns_m3h = dict(zip(numbers[:-1].tolist(), means_m3h, strict=True))
-        self._pattern_m3h = self._patterns_m3h[number].tolist()
+        patterns = tuple(reservoir.demand_m3h for reservoir in self._site.reservoirs.values())
+        day, row = divmod(int(number), INTERVALS_A_DAY)
+        self._pattern_m3h = _interval_means(patterns, self._zone, day)[row].tolist()
 
     def powers_kw(
         self, readings: Readings, times_s: Times, plan: tuple[Plan, float] | None
@@ -150,6 +149,12 @@ class Learning:
         flow_share, power_share = np.mean(seen or [Performance()], axis=0).tolist()
         flow_m3h, power_kw = running.flows_m3h[row, step], running.power_kw[row, step]
         return float(flow_m3h) / flow_share, float(power_kw) / power_share
+
+
+@lru_cache(maxsize=2)
+def _interval_means(profiles: tuple[tuple[float, ...], ...], zone: ZoneInfo, day: int) -> Floats:
+    """[interval, profile], through a day that is counted from 1970."""
+    return daily_steps(profiles, zone, day * DAY_S + INTERVAL_S * np.arange(INTERVALS_A_DAY + 1)).T
 
 
 def _levelled(tracker: StationTracker, seen: Mapping[str, Performance]) -> dict[str, Performance]:

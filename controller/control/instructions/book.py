@@ -27,7 +27,7 @@ class InstructionBook:
     def update(self, now_s: float) -> list[str]:
         """Call this first in each poll. It returns the reasons to plan again."""
         before, news, self._news = self.active, self._news, []
-        if not self.all:
+        if not (self.all or before):
             return news
         self.all = tuple(each for each in self.all if each.end_s > now_s - SHOWN_AFTER_S)
         self.active = tuple(each for each in self.all if each.holds_at(now_s))

@@ -9,13 +9,14 @@ from controller.planning.system.curves import Curve
 
 def lifts_per_m3(problem: Problem, water_values: Floats) -> Floats:
     """[station, step]: how much more a m³ is worth after the station than before it."""
-    values = np.vstack([water_values, np.zeros(water_values.shape[1])])
+    values = np.concatenate([water_values, np.zeros((1, water_values.shape[1]))])
     return values[problem.destinations] - values[problem.origins]
 
 
 def holding_costs(problem: Problem, water_values: Floats) -> Floats:
     """[reservoir, boundary after now]: the value that a m³ loses by being kept past it."""
-    return -np.diff(water_values, axis=1, append=problem.salvage_per_m3[:, None])
+    later = np.concatenate([water_values[:, 1:], problem.salvage_per_m3[:, None]], axis=1)
+    return water_values - later
 
 
 def lower_bound(

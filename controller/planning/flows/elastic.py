@@ -26,11 +26,12 @@ SLACK = 0.003
 
 def plainly_impossible(problem: Problem) -> bool:
     """Whether a reservoir leaves its limits even with every neighbour at its service."""
-    for rows, sign, near_m3, far_m3 in (
-        (problem.destinations, 1, problem.soft_min_m3, problem.soft_max_m3),
-        (problem.origins, -1, problem.soft_max_m3, problem.soft_min_m3),
+    inflows_m3h, outflows_m3h = problem.in_and_out_m3h(problem.max_m3h)
+    for most_m3h, sign, near_m3, far_m3 in (
+        (inflows_m3h, 1, problem.soft_min_m3, problem.soft_max_m3),
+        (outflows_m3h, -1, problem.soft_max_m3, problem.soft_min_m3),
     ):
-        best_m3h = problem.sums_by_row(rows, problem.max_m3h) - sign * problem.demand_m3h
+        best_m3h = most_m3h - sign * problem.demand_m3h
         best_m3 = sign * problem.initial_m3[:, None] + np.cumsum(best_m3h * problem.hours, axis=1)
         spilt_m3 = np.maximum.accumulate(np.maximum(best_m3 - sign * far_m3[:, 1:], 0.0), axis=1)
         if (best_m3 - spilt_m3 < sign * near_m3[:, 1:] - TOLERANCE_M3).any():

@@ -110,22 +110,29 @@ class Problem:
             np.minimum(high_m3, most), low_m3
         )
 
-    def sums_by_row(self, rows: np.ndarray, values: Floats) -> Floats:
-        """[S, T] summed into [R, T], by each station's origin or destination."""
-        count, steps = self.demand_m3h.shape
-        cells = (rows[:, None] * steps + np.arange(steps)).ravel()
-        sums = np.bincount(cells, values.ravel(), minlength=(count + 1) * steps)
-        return sums[: count * steps].reshape(count, steps).astype(float, copy=False)
+    @cached_property
+    def _cells(self) -> list[np.ndarray]:
+        """For each station and step, its place in a flat [R + 1, T]: where it fills, and draws."""
+        steps = np.arange(len(self.hours))
+        return [
+            (r[:, None] * len(steps) + steps).ravel() for r in (self.destinations, self.origins)
+        ]
+
+    def in_and_out_m3h(self, flows_m3h: Floats) -> tuple[Floats, Floats]:
+        """[R, T]: what these flows bring to each reservoir, and what they take from it."""
+        shape, size, values = self.demand_m3h.shape, self.demand_m3h.size, flows_m3h.ravel()
+        filled, drawn = self._cells
+        inflows_m3h = np.bincount(filled, values, size)[:size].reshape(shape)
+        return inflows_m3h, np.bincount(drawn, values, size)[:size].reshape(shape)
 
     def net_m3h(self, flows_m3h: Floats) -> Floats:
         """[R, T]: what these flows bring to each reservoir, less what they take from it."""
-        inflow_m3h = self.sums_by_row(self.destinations, flows_m3h)
-        return inflow_m3h - self.sums_by_row(self.origins, flows_m3h)
+        return np.subtract(*self.in_and_out_m3h(flows_m3h))
 
     def volumes_m3(self, flows_m3h: Floats) -> Floats:
         """[R, T + 1]: the volumes that follow from these flows and the demand."""
         changes_m3 = (self.net_m3h(flows_m3h) - self.demand_m3h) * self.hours
-        return np.cumsum(np.column_stack([self.initial_m3, changes_m3]), axis=1)
+        return np.concatenate([self.initial_m3[:, None], changes_m3], axis=1).cumsum(axis=1)
 
     def needs_m3(self, given_m3h: Floats | None = None) -> Floats:
         """[R, T]: what each step lacks after the given flows and, in the first, the water held."""

@@ -47,10 +47,12 @@ def level_flows(problem: Problem) -> Floats:
 
 def repaired(problem: Problem, flows_m3h: Floats) -> Floats:
     """Each reservoir is mended by its own stations, which passes the need on upstream."""
-    trajectory = Trajectory(problem, flows_m3h)
+    flows_m3h = np.minimum(np.maximum(flows_m3h, 0.0), problem.max_m3h)
+    # [reservoir or source, boundary after now]
+    volumes_m3 = np.concatenate([problem.volumes_m3(flows_m3h)[:, 1:], flows_m3h[:1]])
     for batch in feeds(problem.links, len(problem.initial_m3)):
-        _mend(trajectory, batch)
-    return trajectory.flows_m3h
+        _mend(problem, batch, flows_m3h, volumes_m3)
+    return flows_m3h
 
 
 def restored(
@@ -66,38 +68,45 @@ def restored(
     return trajectory.flows_m3h
 
 
-def _mend(trajectory: Trajectory, routes: Routes) -> None:
-    """Raise each taker where it is short, then lower it where it is over."""
-    above_m3, below_m3 = trajectory.above_m3, trajectory.below_m3
-    for sign, behind_m3, ahead_m3 in ((1, below_m3, above_m3), (-1, above_m3, below_m3)):
-        least_m3 = -behind_m3[routes.takers]
-        if least_m3.max() <= SETTLED_M3:
-            continue
-        on_m3, back_m3 = trajectory.flow_rooms_m3(routes)[::sign]
-        most_m3 = _most_passed_m3(np.maximum(ahead_m3[routes.takers], 0.0), on_m3, back_m3)
-        reach_m3 = np.cumsum(on_m3, axis=1)
-        least_m3 = np.minimum(least_m3, most_m3) - reach_m3
-        least_m3 = np.maximum.accumulate(least_m3[:, ::-1], axis=1)[:, ::-1] + reach_m3
-        passed_m3 = _laziest_path(least_m3, most_m3)
-        passed_m3[:, 1:] -= passed_m3[:, :-1].copy()
-        trajectory.move(routes, sign * passed_m3)
+def _mend(problem: Problem, routes: Routes, flows_m3h: Floats, volumes_m3: Floats) -> None:
+    """Raise each taker where it is short, then lower it where it is over. It works in place."""
+    takers, stations, hours = routes.takers, routes.stations[:, 0], problem.hours
+    held_m3 = volumes_m3[takers]
+    short_m3 = problem.soft_min_m3[takers, 1:] - held_m3
+    room_m3 = problem.soft_max_m3[takers, 1:] - held_m3
+    over = room_m3.min() < -SETTLED_M3
+    if not (short := short_m3.max() > SETTLED_M3) and not over:
+        return
+    max_m3h, own_m3h = problem.max_m3h[stations], flows_m3h[stations]
+    # Running totals of what its station could add, and could hold back.
+    more_m3, less_m3 = ((max_m3h - own_m3h) * hours).cumsum(1), (own_m3h * hours).cumsum(1)
+    passed_m3 = _passed_m3(short_m3, room_m3, more_m3, less_m3) if short else 0 * held_m3
+    if over:
+        rooms_m3 = (less_m3 + passed_m3, more_m3 - passed_m3)
+        passed_m3 -= _passed_m3(passed_m3 - room_m3, passed_m3 - short_m3, *rooms_m3)
+    volumes_m3[takers] = held_m3 + passed_m3
+    np.subtract.at(volumes_m3, routes.givers, passed_m3)
+    passed_m3[:, 1:] -= passed_m3[:, :-1].copy()
+    flows_m3h[stations] = np.minimum(np.maximum(own_m3h + passed_m3 / hours, 0.0), max_m3h)
 
 
-def _most_passed_m3(most_m3: Floats, on_m3: Floats, back_m3: Floats) -> Floats:
-    """The highest running total that stays under most_m3, by steps between -back_m3 and on_m3."""
-    reach_m3, retreat_m3 = np.cumsum(on_m3, axis=1), np.cumsum(back_m3, axis=1)
-    most_m3 = np.minimum.accumulate((most_m3 + retreat_m3)[:, ::-1], axis=1)[:, ::-1] - retreat_m3
-    return np.minimum.accumulate(np.minimum(most_m3 - reach_m3, 0.0), axis=1) + reach_m3
+def _passed_m3(least_m3: Floats, most_m3: Floats, on_m3: Floats, back_m3: Floats) -> Floats:
+    """The running total that is at least `least_m3` as far as it can be, and moves least.
 
-
-def _laziest_path(low: Floats, high: Floats) -> Floats:
-    """From 0, a path that moves only when a limit pushes it.
-
-    Two clips in a row are one clip, so each round can merge twice as many steps as the last.
+    It stays under `most_m3`, and goes on or back no faster than those running totals do.
     """
-    limits, span = np.array([low, high]), 1
-    while span < low.shape[1]:
-        pushed = np.maximum(limits[:, :, :-span], limits[0, :, span:])
-        limits[:, :, span:] = np.minimum(pushed, limits[1, :, span:])
-        span *= 2
-    return np.minimum(np.maximum(limits[0], 0.0), limits[1])
+    most_m3 = np.maximum(most_m3, 0.0) + back_m3
+    most_m3 = np.minimum.accumulate(most_m3[:, ::-1], axis=1)[:, ::-1] - back_m3
+    most_m3 = np.minimum.accumulate(np.minimum(most_m3 - on_m3, 0.0), axis=1) + on_m3
+    least_m3 = np.minimum(least_m3, most_m3) - on_m3
+    least_m3 = np.maximum.accumulate(least_m3[:, ::-1], axis=1)[:, ::-1] + on_m3
+    return np.array([*map(_laziest_path, least_m3.tolist(), most_m3.tolist())])
+
+
+def _laziest_path(lows: list[float], highs: list[float]) -> list[float]:
+    """From 0, a path that moves only when a limit pushes it."""
+    at = 0.0
+    return [
+        at := high if at > high else low if at < low else at
+        for low, high in zip(lows, highs, strict=True)
+    ]

@@ -1,6 +1,7 @@
 """Cycles in the network unrolled over time, found by Bellman-Ford, for what a repair must undo."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -100,6 +101,8 @@ def relieve(trajectory: Trajectory, settled_m3: float) -> float:
 
 def without_circling(problem: Problem, flows_m3h: Floats) -> Floats:
     """Without water that goes round through free valves, which no cost would ever stop."""
+    if not _has_loop(problem.links):
+        return flows_m3h
     free = problem.cost.at(flows_m3h) == 0
     while True:
         passing = free & (flows_m3h * problem.hours > TOLERANCE_M3)
@@ -113,6 +116,7 @@ def without_circling(problem: Problem, flows_m3h: Floats) -> Floats:
         flows_m3h = residual.trajectory.flows_m3h
 
 
+@lru_cache(maxsize=8)
 def _has_loop(links: Links) -> bool:
     while links:
         filled = {destination for _, destination in links}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.model.series import Floats
+from controller.planning.flows.bound import holding_costs
 from controller.planning.flows.problem import Problem
 from controller.planning.flows.progressive.brakes import SPECK_M3, FlowBrake, ValueBrake
 from controller.planning.flows.progressive.stretches import Stretches
@@ -111,17 +112,16 @@ class Retiming:
 
         Gives the m³ by which the new cuts were crossed.
         """
-        values, held = self.water_values, self.held
-        later = np.concatenate([values[:, 1:], self.problem.salvage_per_m3[:, None]], axis=1)
+        held = self.held
         beyond_m3 = np.maximum(volumes_m3 - self.high_m3, self.low_m3 - volumes_m3).ravel()
-        crossed = np.flatnonzero((beyond_m3 > SPECK_M3) & (held.ravel() == 0))
-        held[(held * (later - values) < 0) & self.roomy] = 0
+        crossed = ((beyond_m3 > SPECK_M3) & (held.ravel() == 0)).nonzero()[0]
+        held[(held * holding_costs(self.problem, self.water_values) > 0) & self.roomy] = 0
         if not len(crossed):
             return 0.0
         sides, beyond_m3 = np.sign(volumes_m3 - self.low_m3).take(crossed), beyond_m3[crossed]
         firsts = np.ones(len(crossed), dtype=bool)
         firsts[1:] = (crossed[1:] > crossed[:-1] + 1) | (sides[1:] != sides[:-1])
-        worst_m3 = np.maximum.reduceat(beyond_m3, np.flatnonzero(firsts))
+        worst_m3 = np.maximum.reduceat(beyond_m3, firsts.nonzero()[0])
         worst = beyond_m3 == worst_m3[firsts.cumsum() - 1]
         held.put(crossed[worst], sides[worst])
         return float(worst_m3.sum())

@@ -23,7 +23,10 @@ class Stretches:
         numbers = np.full((len(cuts) + 1, cuts.shape[1]), self.count)
         numbers[:-1] = cuts.cumsum().reshape(cuts.shape) - cuts
         self.numbers = numbers[:-1]  # [reservoir, step]
-        self.givers, self.takers = numbers[problem.origins], numbers[problem.destinations]
+        self.givers, self.takers = (
+            numbers.take(problem.origins, 0),
+            numbers.take(problem.destinations, 0),
+        )
         self.steps = np.bincount(self.numbers.ravel())
 
     def sums(self, values: Floats) -> Floats:
@@ -32,11 +35,9 @@ class Stretches:
 
     def at_ends(self, values: Floats) -> tuple[Floats, Floats]:
         """[station, step] summed by the stretch that it fills, and by the one it draws from."""
-        filled, drawn = (
-            np.bincount(ends.ravel(), values.ravel(), self.count + 1)[:-1].astype(float, copy=False)
-            for ends in (self.takers, self.givers)
-        )
-        return filled, drawn
+        values, size = values.ravel(), self.count + 1
+        filled = np.bincount(self.takers.ravel(), values, size)
+        return filled[:-1], np.bincount(self.givers.ravel(), values, size)[:-1]
 
     def lifts(self, values: Floats) -> Floats:
         """[station, step]: the value of the stretch that it fills, less that of the other."""
@@ -57,7 +58,8 @@ class Stretches:
         places = np.concatenate([diagonal, givers * count + takers, takers * count + givers])
         entries = np.concatenate([totals, links, links])
         if count <= MOST_DENSE:
-            return dposv(np.bincount(places, entries).reshape(count, count).T, lacking_m3)[1]
+            dense = np.bincount(places, entries).reshape(count, count).T
+            return dposv(dense, lacking_m3, lower=True, overwrite_a=True)[1]
         places, slots = np.unique(places, return_inverse=True)
         starts = places.searchsorted(np.arange(count + 1) * count).astype(np.int32)
         data = (np.bincount(slots, entries), (places % count).astype(np.int32), starts)

@@ -41,12 +41,6 @@ class Trajectory:
         self.above_m3[:-1] = (problem.soft_max_m3 - volumes_m3)[:, 1:]
         self.below_m3[:-1] = (volumes_m3 - problem.soft_min_m3)[:, 1:]
 
-    def flow_rooms_m3(self, routes: Routes) -> tuple[Floats, Floats]:
-        """How much more, and how much less, may pass in each step through single stations."""
-        stations, hours = routes.stations[:, 0], self.problem.hours
-        flows_m3h = self.flows_m3h[stations]
-        return (self.problem.max_m3h[stations] - flows_m3h) * hours, flows_m3h * hours
-
     def station_sides(self, stations: np.ndarray) -> Floats:
         """[more or less, a Side's field, station, step], as far as the next corner of the cost."""
         problem = self.problem
