@@ -109,15 +109,16 @@ def _searched_for_less_miss(slp: SequentialLp, start: Candidate) -> Candidate:
 def _step(slp: SequentialLp, schedule: Schedule, known: Floats | None) -> Floats:
     """Set the search's step and each consumer's margins, as the last plan had them if it can.
 
-    They are given as one array: the step, what it leaves unseen, and what is kept in hand.
+    They are given as one array: the step, what it leaves unseen as a rule and at worst, and what
+    is kept in hand. An urgent plan ends on its limits and is not polished, so it takes the worst.
     """
-    count = len(slp.task.columns.consumers.names)
-    if known is None or len(known) != 1 + 2 * count:
-        step_s, unseen_m = calibrate(slp, schedule)
-        margins_m = pressure_margins_m(slp.simulator, slp.task.requirements.situation.margins_m3)
-        known = np.concatenate([[step_s], unseen_m, margins_m + np.zeros(count)])
-    slp.simulator.outputs.margins_m = known[1 + count :]
-    slp.use_step(int(known[0]), known[1 : 1 + count])
+    situation, count = slp.task.requirements.situation, len(slp.task.columns.consumers.names)
+    if known is None or len(known) != 1 + 3 * count:
+        step_s, usual_m, worst_m = calibrate(slp, schedule)
+        margins_m = pressure_margins_m(slp.simulator, situation.margins_m3) + np.zeros(count)
+        known = np.concatenate([[step_s], usual_m, worst_m, margins_m])
+    usual_m, worst_m, slp.simulator.outputs.margins_m = known[1:].reshape(3, count)
+    slp.use_step(int(known[0]), worst_m if situation.urgent else usual_m)
     return known
 
 
