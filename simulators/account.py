@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from controller.model.dated import Dated
-from controller.model.local_time import daily_at
+from controller.model.local_time import DailyValues, daily_at
 from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.planning.requirements.meters import meter_tariff
@@ -57,6 +57,9 @@ class Account:
         self.dials = {name: MeterDial(site, name) for name in site.meters}
         self._meter_tariffs = {name: meter_tariff(site, name) for name in site.meters}
         self.water = WaterAccount(site)
+        self._min_m3 = DailyValues({n: r.min_m3 for n, r in site.reservoirs.items()}, site.tz)
+        self._max_m3 = DailyValues({n: r.max_m3 for n, r in site.reservoirs.items()}, site.tz)
+        self._events = {name: r.events for name, r in site.reservoirs.items() if r.events}
         self._may_fill = site.hydraulics.may_fill if site.hydraulics else ()
         self._tariffs = {name: station.tariff for name, station in site.stations.items()}
         self._tariffs |= site.hydraulics.unscheduled_pumps if site.hydraulics else {}
@@ -157,14 +160,14 @@ class Account:
         self, now_s: float, outcome: Outcome, volumes_m3: Mapping[str, float]
     ) -> dict[tuple[str, str], float]:
         excesses = {(limit, ""): 0.0 for limit in outcome.broken_limits}
-        for name, reservoir in self._site.reservoirs.items():
-            least_m3 = daily_at(reservoir.min_m3, self._zone, now_s)
-            for event in self._holding(reservoir.events, now_s) if reservoir.events else ():
+        max_m3 = self._max_m3.at(now_s)
+        for name, least_m3 in self._min_m3.at(now_s).items():
+            for event in self._holding(self._events[name], now_s) if name in self._events else ():
                 least_m3 = 0.0 if event.out_of_service else max(least_m3, event.min_m3)
             reserve_m3 = volumes_m3[name] - least_m3
             if reserve_m3 < self.lowest_reserve_m3[name]:
                 self.lowest_reserve_m3[name] = reserve_m3
-            above_m3 = volumes_m3[name] - daily_at(reservoir.max_m3, self._zone, now_s)
+            above_m3 = volumes_m3[name] - max_m3[name]
             if reserve_m3 < -TOLERANCE_M3:
                 excesses["min_m3", name] = -reserve_m3
             elif above_m3 > TOLERANCE_M3 and name not in self._may_fill:

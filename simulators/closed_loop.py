@@ -4,9 +4,10 @@ from datetime import UTC, datetime
 
 from controller.control.controller import Controller, Decision
 from controller.control.replanning import PlanRequest
+from controller.model.signals import Readings
 from controller.model.site import Site
 from controller.planners import solve
-from controller.service.loop import DecisionLoop, Planner
+from controller.service.loop import DecisionLoop, Planner, Raw
 from simulators.plant import Plant
 
 
@@ -42,6 +43,8 @@ class ClosedLoop(DecisionLoop):
         # Given a list, it notes the planner's failures there and carries on, as the daemon would.
         self.failed_plans: list[str] | None = None
         self._points_by_key = dict(self._points)
+        self._plant_readings: Readings = {}  # of the last poll
+        self._values: dict[str, Raw | None] = {}  # the same, as the tags hold them
 
     @property
     def controller(self) -> Controller:
@@ -55,12 +58,12 @@ class ClosedLoop(DecisionLoop):
 
     def exchange(self) -> Decision:
         """Read the plant, decide and write once, without moving the plant's clock."""
-        readings = self.plant.read()
-        values = {
-            key: None if (value := readings[point.signal].value) is None else point.raw(value)
-            for key, point in self._points
-        }
-        writes = self.poll(values, datetime.fromtimestamp(self.plant.now_s, UTC))
+        readings, before = self.plant.read(), self._plant_readings
+        for key, point in self._points:
+            if (reading := readings[point.signal]) is not before.get(point.signal):
+                self._values[key] = None if reading.value is None else point.raw(reading.value)
+        self._plant_readings = readings
+        writes = self.poll(self._values, datetime.fromtimestamp(self.plant.now_s, UTC))
         points = ((self._points_by_key[key], raw) for key, raw in writes.items())
         commands = {point.signal: point.tag.from_raw(raw) for point, raw in points}
         self._controller.note_refusals(self.plant.write(commands))

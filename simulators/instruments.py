@@ -10,7 +10,6 @@ from simulators.events import Event, Script
 SPIKE_SHARE = 0.5  # of the sensor's span
 ANALOGUE = frozenset({"level", "flow", "demand", "power", "pump_power"})
 HELD = ANALOGUE | {"running"}  # an outstation sends its alarms at once
-_BITS = {0.0: Reading(0.0), 1.0: Reading(1.0)}  # what most tags hold
 _QUALITY_PROBLEMS = {
     "missing": "the tag does not exist",
     "bad-quality": "its quality is bad",
@@ -27,6 +26,7 @@ class Instruments:
     def __init__(self, site: Site, script: Script, seed: int, noise: float) -> None:
         self._script, self._noise, self._random = script, noise, random.Random(seed)
         self._last: dict[Signal, float] = {}  # what a tag keeps, if it freezes
+        self._readings: dict[Signal, Reading] = {}
         self._reports: dict[Signal, tuple[float, float]] = {}  # a held value, and its period
         self._faults: dict[Signal, dict[str, Event]] = {}
         self._faults_of: object = None  # the state of the script that they were found in
@@ -71,18 +71,22 @@ class Instruments:
 
     def reading(self, point: Point, truth: float, now_s: float) -> Reading:
         """What the daemon would get from the tag: its value, or why it has none."""
+        signal = point.signal
         if self._script.active:
             value, faults = self.measure(point, truth, now_s), self.faults(point)
             for kind, problem in _QUALITY_PROBLEMS.items() if faults else ():
                 if kind in faults:
                     return Reading(None, problem)
         else:
-            signal = point.signal
             value = self._sensed(signal, truth, {}) if signal.kind in ANALOGUE else truth
             self._last[signal] = value
-        if value in _BITS:
-            return _BITS[value]
-        return Reading(value) if math.isfinite(value) else Reading(None, "it is not a number")
+        if not math.isfinite(value):
+            return Reading(None, "it is not a number")
+        # Most tags stand still, and a reader need not convert the same reading again.
+        reading = self._readings.get(signal)
+        if reading is None or reading.value != value:
+            reading = self._readings[signal] = Reading(value)
+        return reading
 
     def _sensed(self, signal: Signal, truth: float, faults: dict[str, Event]) -> float:
         """An analogue value, as a healthy but imperfect instrument reports it."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from controller.model.local_time import daily_at
+from controller.model.local_time import DailyValues
 from controller.model.reservoir import Reservoir
 from controller.model.series import HOUR_S
 from controller.model.site import Site
@@ -84,7 +84,7 @@ class LevelControl:
     def take_over(self, name: str, flow_m3h: float) -> None:
         """Carry on with as many pumps as run now, so that a hand-back starts and stops none."""
         share = flow_m3h / (self._capacities_m3h[name] or 1)
-        self._stages[name] = max(round(share * self._stage_counts[name]), int(share > 0))
+        self._stages[name] = round(share * self._stage_counts[name]) or int(share > 0)
 
     def must_stop(self, name: str, volumes_m3: Mapping[str, float]) -> bool:
         """Whether a tank is so near a limit that pumps must stop despite their run times."""
@@ -96,7 +96,11 @@ class LevelControl:
 
     def flow_m3h(self, name: str, volumes_m3: Mapping[str, float], now: Conditions) -> float:
         """The flow that level control asks of a station now. Call it once in each scan."""
-        station, count = self._stations[name], self._stage_counts[name]
+        station, count, suction = (
+            self._stations[name],
+            self._stage_counts[name],
+            self._suctions[name],
+        )
         level = self._share(station.destination, volumes_m3)
         cheap = now.cheap.get(station.tariff) if self._off_peak else None
         start, stop = PLAIN if cheap is None else CHEAP if cheap else DEAR
@@ -108,7 +112,7 @@ class LevelControl:
             stage -= 1
         self._stages[name] = stage
         urgent = level < LOW_SUCTION[0]
-        suction, floor = self._suctions[name], self._floors[self._suctions[name]]
+        floor = self._floors[suction]
         limits = (floor, floor + 0.02) if urgent else LOW_SUCTION
         if self._share(suction, volumes_m3) <= limits[name in self._waiting]:
             self._waiting.add(name)
@@ -123,9 +127,10 @@ class DemandFollowing:
     """Flows that replace what is drawn, and within an hour whatever a tank has lost or gained."""
 
     def __init__(self, site: Site) -> None:
-        self._zone = site.tz
         self._initial_m3 = {name: r.initial_m3 for name, r in site.reservoirs.items()}
-        self._capacities_m3h = {name: s.capacity_m3h for name, s in site.stations.items()}
+        self._capacities_m3h = DailyValues(
+            {n: s.capacity_m3h for n, s in site.stations.items()}, site.tz
+        )
         # Furthest from a source first, so that one pass carries every draw upstream in a tree.
         depth = dict(
             zip(site.reservoirs, depths(*zone_links(site))[zone_numbers(site)], strict=True)
@@ -137,9 +142,7 @@ class DemandFollowing:
         self, volumes_m3: Mapping[str, float], now: Conditions, now_s: float
     ) -> dict[str, float]:
         """By station."""
-        capacities_m3h = {
-            n: daily_at(c, self._zone, now_s) for n, c in self._capacities_m3h.items()
-        }
+        capacities_m3h = self._capacities_m3h.at(now_s)
         feeding_m3h = dict.fromkeys(self._initial_m3, 1e-12)
         for name, _, destination in self._ends:
             feeding_m3h[destination] += capacities_m3h[name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from controller.model.local_time import daily_at
+from controller.model.local_time import DailyValues
 from controller.model.series import HOUR_S
 from controller.model.site import Site
 from controller.model.station import Pump, Station
@@ -32,6 +32,12 @@ def _duty(station: Station, speeds: Mapping[str, float]) -> tuple[float, float]:
     return flow_m3h, power_kw
 
 
+def _set_flow_kw(station: Station, flow_m3h: float) -> float:
+    """The power of the nearest configuration. A valve has none."""
+    points = [(station.flow_m3h_of(o), station.power_kw_of(o)) for o in station.configurations]
+    return min(points, key=lambda p: (abs(p[0] - flow_m3h), p[1]), default=(0.0, 0.0))[1]
+
+
 def _share(name: str, station: Station, drive: Drive, key: str, shares: dict[str, float]) -> float:
     """What the station gives or draws of its stated flow or power, with the pumps that now run."""
     stated = {n: getattr(p, key) * drive.speeds.get(n, 0.0) for n, p in station.pumps.items()}
@@ -47,16 +53,20 @@ class MassBalance:
     has_own_controls = False
 
     def __init__(self, site: Site) -> None:
-        self._stations, self._zone = site.stations, site.tz
+        self._stations = stations = site.stations
         self._pumps = list(site.pumps)
         self._ends = [(name, s.origin, s.destination) for name, s in site.stations.items()]
         self._plain = {name: s for name, s in site.stations.items() if not s.pumps}
         self._curves = {
-            name: (s.power_kw.a, s.power_kw.b, s.power_kw.c)
-            for name, s in self._plain.items()
-            if s.power_kw and not s.configurations
+            n: s.power_kw for n, s in self._plain.items() if s.power_kw and not s.configurations
         }
-        self._capacities_m3h = {name: s.capacity_m3h for name, s in site.stations.items()}
+        self._terms = [
+            DailyValues({n: getattr(curve, term) for n, curve in self._curves.items()}, site.tz)
+            for term in "abc"
+        ]
+        self._capacities_m3h = DailyValues(
+            {n: s.capacity_m3h for n, s in stations.items()}, site.tz
+        )
         self.volumes_m3 = {name: float(r.initial_m3) for name, r in site.reservoirs.items()}
         self._brims_m3 = {
             name: max(max(r.max_m3) + FREEBOARD_SHARE * r.range_m3, r.initial_m3)
@@ -74,20 +84,26 @@ class MassBalance:
         """Move the water for so many seconds, and report the flows, power, spills and shortages."""
         speeds = {name: drive.speeds.get(name, 0.0) for name in self._pumps}
         outcome = Outcome({}, {}, speeds, demand_m3h, power_shares=drive.power_shares)
-        for name, station in self._stations.items():
+        flows_m3h, power_kw = outcome.flows_m3h, outcome.power_kw
+        for name, most_m3h in self._capacities_m3h.at(now_s).items():
             if name in self._plain:
                 flow_m3h = drive.flows_m3h.get(name, 0.0)
             else:
-                flow_m3h, outcome.power_kw[name] = _duty(station, speeds)
-            if flow_m3h:
-                flow_m3h = min(flow_m3h, daily_at(self._capacities_m3h[name], self._zone, now_s))
-                if drive.flow_shares:
-                    flow_m3h *= _share(name, station, drive, "flow_m3h", drive.flow_shares)
-            outcome.flows_m3h[name] = flow_m3h
+                flow_m3h, power_kw[name] = _duty(self._stations[name], speeds)
+            flows_m3h[name] = most_m3h if flow_m3h > most_m3h else flow_m3h
+            if flow_m3h and drive.flow_shares:
+                flows_m3h[name] *= _share(
+                    name, self._stations[name], drive, "flow_m3h", drive.flow_shares
+                )
         self._move_water(outcome, seconds / HOUR_S)
-        for name in self._plain:
-            flow_m3h = outcome.flows_m3h[name]
-            outcome.power_kw[name] = self._power_kw(name, flow_m3h, now_s) if flow_m3h > 0 else 0.0
+        a, b, c = self._terms[0].at(now_s), self._terms[1].at(now_s), self._terms[2].at(now_s)
+        for name, station in self._plain.items():
+            if (flow_m3h := flows_m3h[name]) <= 0:
+                power_kw[name] = 0.0
+            elif name in a:
+                power_kw[name] = max((a[name] * flow_m3h + b[name]) * flow_m3h + c[name], 0.0)
+            else:
+                power_kw[name] = _set_flow_kw(station, flow_m3h)
         for name, station in self._stations.items() if drive.power_shares else ():
             outcome.power_kw[name] *= _share(name, station, drive, "power_kw", drive.power_shares)
         return outcome
@@ -126,12 +142,3 @@ class MassBalance:
                 for name in drawing:
                     flows_m3h[name] *= max(1 + volumes_m3[tank] / drawn_m3, 0)
         return cut
-
-    def _power_kw(self, name: str, flow_m3h: float, now_s: float) -> float:
-        if name in self._curves:
-            (a, b, c), zone = self._curves[name], self._zone
-            per_m3h = daily_at(a, zone, now_s) * flow_m3h + daily_at(b, zone, now_s)
-            return max(per_m3h * flow_m3h + daily_at(c, zone, now_s), 0.0)
-        station = self._stations[name]
-        points = [(station.flow_m3h_of(o), station.power_kw_of(o)) for o in station.configurations]
-        return min(points, key=lambda p: (abs(p[0] - flow_m3h), p[1]), default=(0.0, 0.0))[1]

@@ -6,10 +6,11 @@ tags, and knows nothing of the plan, the estimates or the equipment's state.
 
 from statistics import median
 
-from controller.model.signals import Readings, Signal
+from controller.model.signals import Readings, Signal, points
 from controller.model.site import Site
 
 PERIOD_S, LEAST_READINGS = 60.0, 3  # it judges medians, so that no false reading counts
+WATCHED = ("level", "flow", "running")
 FLAT_OUT = 0.9  # of a station's capacity
 RECOVERED = 0.2  # of the range, above the low level
 
@@ -29,6 +30,7 @@ class Backstop:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._low_m3 = {name: low_volume_m3(site, name) for name in site.reservoirs}
+        self._signals = [p.signal for p in points(site) if p.signal.kind in WATCHED]
         # Bare numbers: a minute of whole readings would keep the garbage collector busy.
         self._values: dict[Signal, list[float]] = {}
         self._polls, self._since_s = 0, 0.0
@@ -39,8 +41,8 @@ class Backstop:
         """Once a minute, compare each level with the minute before."""
         self._since_s = self._since_s if self._polls else elapsed_s
         self._polls += 1
-        for signal, reading in readings.items():
-            if signal.kind in ("level", "flow", "running") and reading.value is not None:
+        for signal in self._signals:
+            if (reading := readings.get(signal)) and reading.value is not None:
                 self._values.setdefault(signal, []).append(reading.value)
         if elapsed_s - self._since_s < PERIOD_S or self._polls < LEAST_READINGS:
             return

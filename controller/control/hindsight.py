@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.control.estimation.estimator import Estimator
 from controller.forecasting.hours import hour_start_s
+from controller.forecasting.robust import or_zero
 from controller.model.series import DAY_S, HOUR_S, Floats
 from controller.model.status import Interval
 
@@ -38,6 +39,5 @@ class Hindsight:
                     believed_m3h[:] = read_m3h * corrections
                     yield past_s, more_m3h
             self._hours.append((start_s, np.zeros((2, len(seen)))))
-        known_m3h = np.where(np.isnan(interval.flows_m3h), 0.0, interval.flows_m3h)
-        flows_m3h = known_m3h * (interval.end_s - interval.start_s) / HOUR_S
+        flows_m3h = or_zero(interval.flows_m3h) * (interval.end_s - interval.start_s) / HOUR_S
         self._hours[-1][1][:] += flows_m3h / corrections, flows_m3h

@@ -35,7 +35,7 @@ _SAME_CLASS = np.outer(_WORKDAYS, _WORKDAYS) | np.eye(7, dtype=bool)
 
 def _sums_by_weekday(weights: Floats, values: Floats, weekdays: np.ndarray) -> Floats:
     """For each day, the weighted sum over earlier days of each weekday, [weekday, day, hour]."""
-    return np.stack([weights[:, weekdays == k] @ values[weekdays == k] for k in range(7)])
+    return np.stack([weights[:, own] @ values[own] for own in np.arange(7)[:, None] == weekdays])
 
 
 def _profiles(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:

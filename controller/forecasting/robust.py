@@ -10,6 +10,11 @@ REWEIGHTINGS = 3  # more rounds come closer to the least absolute error, and tak
 MEDIAN_PER_SIGMA = 0.6745
 
 
+def or_zero(values: Floats) -> Floats:
+    """With 0 for NaN, several times as fast as `np.nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def median(values: Floats) -> Floats:
     """The median along the last axis, ignoring NaN. It is far quicker than numpy's own."""
     ordered = np.sort(values, axis=-1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.forecasting.robust import MEDIAN_PER_SIGMA, TINY, median, significant
+from controller.forecasting.robust import MEDIAN_PER_SIGMA, TINY, median, or_zero, significant
 from controller.model.series import HOUR_S, Floats
 
 SLOT_S = 300.0  # errors are averaged over this; shorter sees a surge sooner, through more noise
@@ -80,11 +80,11 @@ class RecentErrors:
         seconds = self._seconds[:, : self._latest + 1]
         slots = self._totals[:, : self._latest + 1] / np.where(seconds > 0, seconds, np.nan)
         noise = np.maximum(self._noise_now(mean_demand), _scatter(slots))
-        slots = np.nan_to_num(slots[:, -6:] - explained[:, None])
+        slots = or_zero(slots[:, -6:] - explained[:, None])
         # The median of the last three slots outvotes one wild reading, and a level's glitch too.
         voted = np.sort(slots[:, -3:])[:, 1:2]
         reach = 2 * noise[:, :1]
-        means = np.nan_to_num(self._window_means() - explained[:, None])
+        means = or_zero(self._window_means() - explained[:, None])
         found = significant(np.clip(means, voted - reach, voted + reach), SURGE_SIGMAS * noise)
         surges = found[np.arange(len(found)), np.abs(found).argmax(axis=1)]
         limit = np.maximum(LARGEST_QUICK_SURGE * mean_demand, np.abs(slots).min(axis=1))

@@ -1,6 +1,6 @@
 """Local clock time over Unix seconds, across daylight saving changes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -96,6 +96,20 @@ def daily_at(values: Sequence[float], zone: ZoneInfo, time_s: float) -> float:
         return values[0]
     clock_s = (time_s + _offset_s(zone, time_s)) % DAY_S
     return values[int(clock_s * len(values) / DAY_S)]
+
+
+class DailyValues:
+    """Daily profiles by name, for code that needs them all at every step. Most are constant."""
+
+    def __init__(self, profiles: Mapping[str, Sequence[float]], zone: ZoneInfo) -> None:
+        self._zone, self._values = zone, {name: profile[0] for name, profile in profiles.items()}
+        self._varying = [(name, profile) for name, profile in profiles.items() if len(profile) > 1]
+
+    def at(self, time_s: float) -> Mapping[str, float]:
+        """Those in force at a time. The next call overwrites them."""
+        for name, profile in self._varying:
+            self._values[name] = daily_at(profile, self._zone, time_s)
+        return self._values
 
 
 def daily_steps(

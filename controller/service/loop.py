@@ -11,7 +11,7 @@ from controller.control.replanning import PlanRequest
 from controller.control.report import status_of
 from controller.model.errors import InputError
 from controller.model.plan import Plan
-from controller.model.signals import Point, Reading, points
+from controller.model.signals import Point, Reading, Signal, points
 from controller.model.site import Site
 from controller.model.situation import Situation
 from controller.model.status import PlcStatus, Snapshot
@@ -41,6 +41,8 @@ class DecisionLoop:
         self._points = node_keys(controller.site)
         self._written = {point.signal: (key, point) for key, point in self._points if point.written}
         self._display, self._shows = ScadaDisplay(), any(controller.site.scada.tags())
+        self._raws: dict[str, Raw | None] = {}  # of the last poll
+        self._readings: dict[Signal, Reading] = {}
         self._period: float | None = None
         self._last_s, self._set_back_s = -math.inf, 0.0
         self._summary: PlanSummary | None = None
@@ -52,11 +54,12 @@ class DecisionLoop:
         """
         if at.utcoffset() is None:
             raise ValueError(f"at must have a time zone, but is {at.isoformat()}")
-        readings = {}
         for key, point in self._points:
-            raw = values.get(key)
-            unread = _BAD if key in values else _MISSING
-            readings[point.signal] = unread if raw is None else point.reading(raw)
+            if (raw := values.get(key)) is None:
+                self._readings[point.signal] = _BAD if key in values else _MISSING
+            elif raw is not self._raws.get(key):  # most tags stand still
+                self._readings[point.signal] = point.reading(raw)
+        self._raws, readings = dict(values), dict(self._readings)
         now_s, elapsed_s = self._times_s(at)
         self._keep_timer(now_s)
         decision = self._controller.poll(readings, now_s, elapsed_s)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.model.local_time import daily_at
 from controller.model.series import HOUR_S, Series
 from controller.model.site import Site
 from simulators.mass_balance import MassBalance
@@ -18,7 +17,7 @@ class ConstantsMeter(MassBalance):
         super().__init__(site)
         self._prices = prices
         self._tariffs = {
-            n: site.stations[n].tariff for n, (*_, c) in self._curves.items() if any(c)
+            n: site.stations[n].tariff for n, curve in self._curves.items() if any(curve.c)
         }
         self._price_now: dict[str, float] = {}
         self._priced_until_s = -np.inf
@@ -36,11 +35,10 @@ class ConstantsMeter(MassBalance):
         outcome = super().step(now_s, seconds, drive, demand_m3h, usual_m3h)
         if now_s >= self._priced_until_s:
             self._look_up_prices(now_s)
+        a, b = self._terms[0].at(now_s), self._terms[1].at(now_s)
         for name, tariff in self._tariffs.items():
             if flow_m3h := outcome.flows_m3h[name]:
-                a_terms, b_terms, _ = self._curves[name]
-                a, b = daily_at(a_terms, self._zone, now_s), daily_at(b_terms, self._zone, now_s)
-                extra_kw = outcome.power_kw[name] - (a * flow_m3h + b) * flow_m3h
+                extra_kw = outcome.power_kw[name] - (a[name] * flow_m3h + b[name]) * flow_m3h
                 self.constants_cost += extra_kw * seconds / HOUR_S * self._price_now[tariff]
         return outcome
 

@@ -27,6 +27,7 @@ KEPT_DAYS = 14.0
 # and slower.
 LEAST_OVERLAP_DAYS, MOST_OVERLAP_DAYS = 7.0, 35.0
 FINEST_STEP_S = 900.0  # shorter follows recorded demand more closely, in a larger programme
+PLAYBACK_STEP_S = 300.0  # no PLC has to look at a level, so it can be long
 
 
 def has_set_flows(site: Site) -> bool:
@@ -107,7 +108,7 @@ class Foresight:
         self._shared = [name for name, s in site.stations.items() if s.pumps or s.configurations]
         played = _at_any_flow(site)
         self._physics = _Playback(played, scenario.prices)
-        self._plant = scenario.plant(physics=self._physics, site=played)
+        self._plant = scenario.plant(physics=self._physics, site=played, step_s=PLAYBACK_STEP_S)
         self._counts = Counts(site, PeakTracker(site))
         self._kept_until_s = scenario.start_s
 

@@ -63,6 +63,7 @@ class Scenario:
         local_control: LocalControl = "level",
         physics: Physics | None = None,
         site: Site | None = None,
+        step_s: float = 60,
     ) -> Plant:
         """Build a fresh plant at the start of the period, with this demand and these prices."""
         plant = Plant(
@@ -75,6 +76,7 @@ class Scenario:
             prices=self.prices,
             local_control=local_control,
             physics=physics,
+            step_s=step_s,
         )
         for dial in plant.account.dials.values():
             dial.forecasts = self.forecasts

@@ -182,6 +182,8 @@ def _known(shares: Mapping[str, SeenShare], motor: str) -> float | None:
     """A pump that has yet to be seen is taken to be like the others of its station."""
     if shares[motor].known:
         return shares[motor].value
+    if len(shares) == 1:
+        return None
     others = [share.value for share in shares.values() if share.known]
     return sum(others) / len(others) if others else None
 

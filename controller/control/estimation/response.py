@@ -39,19 +39,13 @@ class SeenShare:
 
     def __init__(self, mean: float | None = None) -> None:
         self._mean, self._seen_s = mean or 1.0, SHARE_MEMORY_S if mean else 0.0
-
-    @property
-    def known(self) -> bool:
-        """Whether it has been seen for long enough."""
-        return self._seen_s >= SHARE_KNOWN_S
-
-    @property
-    def value(self) -> float:
-        """1 until it is known."""
-        return self._mean if self.known else 1.0
+        self.known = bool(mean)  # it has been seen for long enough
+        self.value = self._mean  # 1 until then
 
     def add(self, share: float, seconds: float) -> None:
         """One poll of steady running."""
         if LEAST_SHARE <= share <= MOST_SHARE and seconds > 0:
             self._seen_s = min(self._seen_s, SHARE_MEMORY_S) + seconds
             self._mean += (share - self._mean) * seconds / self._seen_s
+            self.known = self._seen_s >= SHARE_KNOWN_S
+            self.value = self._mean if self.known else 1.0
