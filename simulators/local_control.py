@@ -5,7 +5,7 @@ from typing import Literal
 
 from controller.model.local_time import DailyValues
 from controller.model.reservoir import Reservoir
-from controller.model.series import HOUR_S
+from controller.model.series import HOUR_S, clamped
 from controller.model.site import Site
 from controller.model.station import Station
 from controller.planning.system.network import depths
@@ -154,7 +154,7 @@ class DemandFollowing:
             before_m3h = dict(flows_m3h)
             for name, origin, destination in self._ends:
                 share = needs_m3h[destination] / feeding_m3h[destination]
-                flows_m3h[name] = capacities_m3h[name] * min(max(share, 0), 1)
+                flows_m3h[name] = capacities_m3h[name] * clamped(share, 0.0, 1.0)
                 if origin in needs_m3h:
                     needs_m3h[origin] += flows_m3h[name] - before_m3h[name]
             if flows_m3h == before_m3h:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 
-@dataclass
+@dataclass(slots=True)
 class Drive:
     """What the PLC program asks of the equipment for one step."""
 
@@ -20,7 +20,7 @@ class Drive:
     power_shares: dict[str, float] = field(default_factory=dict)  # and draw this share
 
 
-@dataclass
+@dataclass(slots=True)
 class Outcome:
     """What happened in one step. Rates are means over it."""
 

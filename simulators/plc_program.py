@@ -79,8 +79,9 @@ class PlcProgram:
         drive = Drive(stopped=self._stopped(now))
         following = self._following
         consumed = following and following.flows_m3h(self._physics.volumes_m3, now, now_s)
+        heard = max(self._registers.trusted_until_s.values(), default=-math.inf) > now_s
         for name, station in self._site.stations.items():
-            if self.obeys(name, now_s):
+            if heard and self.obeys(name, now_s):
                 if name in self._setpoints:
                     flow_m3h = max(self._command(self._setpoints[name]), 0.0)
                     self._deliver(drive, name, station, flow_m3h, now_s)
@@ -89,7 +90,7 @@ class PlcProgram:
                 self._levels.take_over(name, last.flows_m3h[name])
                 continue
             self._duties[name].release()
-            operator = self._script.find("local", name)
+            operator = self._script.active and self._script.find("local", name)
             if operator and operator.value is not None:
                 self._deliver(drive, name, station, operator.value, now_s)
             elif consumed:
@@ -166,7 +167,11 @@ class PlcProgram:
         self, drive: Drive, name: str, station: Station, now: Conditions, now_s: float
     ) -> None:
         volumes_m3 = self._physics.volumes_m3
-        if self._script.find("deep-draw", name) and station.origin in volumes_m3:
+        if (
+            self._script.active
+            and self._script.find("deep-draw", name)
+            and station.origin in volumes_m3
+        ):
             # This level control does not look at its supply tank; only the interlock stops it.
             volumes_m3 = volumes_m3 | {station.origin: math.inf}
         flow_m3h = self._levels.flow_m3h(name, volumes_m3, now)

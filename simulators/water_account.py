@@ -54,8 +54,9 @@ class WaterAccount:
             found += self._steady(name, now_s, flow_m3h)
         for name in self._turned:
             found += self._turn_over(name, now_s, end_s, volumes_m3[name])
+        held_m3_hours, hours = self._held_m3_hours, (end_s - now_s) / HOUR_S
         for name, volume_m3 in volumes_m3.items():
-            self._held_m3_hours[name] += volume_m3 * (end_s - now_s) / HOUR_S
+            held_m3_hours[name] += volume_m3 * hours
         self._last_m3 = dict(volumes_m3)
         return [(key, excess) for key, excess in found if excess > 0.01]
 

@@ -16,6 +16,7 @@ from simulators.backtest.comparison import TITLES, Comparison, compare, strategi
 from simulators.backtest.scenario import Scenario
 
 LISTED_LIMITS = 10  # broken limits that are printed; the JSON and the report list more
+SHOWN_EVERY_S = 0.1
 LINE_EVERY_S = 10.0  # between lines of progress in a log; shorter tells more, in a longer log
 BASELINE_WORK = 0.03  # of the work of a run that plans
 
@@ -39,11 +40,13 @@ class _Meter:
         self._done = dict.fromkeys(names, 0.0)
         self._progress, self._bar = progress, progress.add_task("First plan", total=1, left="")
         self._first: tuple[float, float] | None = None  # the first plan is the slowest
-        self._line_s = time.monotonic()
+        self._line_s, self._shown_s = time.monotonic(), -math.inf
 
     def update(self, name: str, share: float) -> None:
         self._done[name] = share * self._weights[name]
-        done, now_s = sum(self._done.values()), time.monotonic()
+        if (now_s := time.monotonic()) < self._shown_s + SHOWN_EVERY_S and share < 1:
+            return
+        done, self._shown_s = sum(self._done.values()), now_s
         first_s, first_done = self._first = self._first or (now_s, done)
         left = ""
         if now_s - first_s > 2 and done > first_done:

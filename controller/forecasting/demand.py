@@ -13,7 +13,7 @@ from controller.forecasting.surges import SLOT_S, SLOTS_AN_HOUR, RecentErrors
 from controller.forecasting.within_day import ORDINARY_SIGMAS, carried_errors, corrections
 from controller.forecasting.zone_fit import KEPT_DAYS
 from controller.model.local_time import daily_steps
-from controller.model.series import HOUR_S, Floats, Series
+from controller.model.series import HOUR_S, Floats, Series, merged_s
 from controller.model.site import Site
 
 __all__ = ["KEPT_DAYS", "Burst", "DemandHour", "DemandModel"]
@@ -112,7 +112,7 @@ class DemandModel:
         pattern = daily_steps(self._patterns, zone, times_s)
         if not self._site.forecast.learn:
             return pattern
-        edges_s = np.union1d(
+        edges_s = merged_s(
             times_s, np.arange(hour_start_s(times_s[0], zone) + HOUR_S, times_s[-1], HOUR_S)
         )
         middles_s = (edges_s[:-1] + edges_s[1:]) / 2

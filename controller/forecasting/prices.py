@@ -14,7 +14,7 @@ from controller.model.calendar import Holidays
 from controller.model.dated import with_events
 from controller.model.feeds import DayAhead
 from controller.model.local_time import local_datetime
-from controller.model.series import DAY_S, HOUR_S, Series
+from controller.model.series import DAY_S, HOUR_S, Series, merged_s
 from controller.model.site import Site
 from controller.model.situation import price_span_s
 
@@ -91,14 +91,14 @@ def plausible_prices(
 def between(series: Series, start_s: float, end_s: float) -> Series:
     """Cut a series to exactly this span, with NaN where it has no value."""
     first, last = np.searchsorted(series.edges_s, [start_s, end_s])
-    edges_s = np.union1d(series.edges_s[first:last], [start_s, end_s])
+    edges_s = merged_s(series.edges_s[first:last], [start_s, end_s])
     inside = (edges_s[:-1] >= series.edges_s[0]) & (edges_s[:-1] < series.edges_s[-1])
     return Series(edges_s, np.where(inside, series.at(edges_s[:-1]), np.nan))
 
 
 def overlaid(under: Series, over: Series) -> Series:
     """Merge two series, taking `over` wherever it has a value and `under` elsewhere."""
-    edges_s = np.union1d(under.edges_s, over.edges_s)
+    edges_s = merged_s(under.edges_s, over.edges_s)
     top, bottom = (between(s, edges_s[0], edges_s[-1]).at(edges_s[:-1]) for s in (over, under))
     return Series(edges_s, np.where(np.isnan(top), bottom, top))
 
@@ -128,7 +128,7 @@ def _with_market(
         if fault:
             words = f"{fault} From {since}, plans use {basis} wherever they lack a price."
         estimate = Estimate(from_s, overdue or bool(fault), words)
-    edges_s = np.union1d(fixed.edges_s, market.edges_s)
+    edges_s = merged_s(fixed.edges_s, market.edges_s)
     energy = market.at(edges_s[:-1]) * (1 + feed.markup_percent / 100) + feed.fee_per_kwh
     return Series(edges_s, fixed.at(edges_s[:-1]) + energy), estimate
 

@@ -9,7 +9,7 @@ from controller.model.calendar import WEEKDAYS, Window, window_cover
 from controller.model.change_times import change_times_s
 from controller.model.dated import Dated, event_edges_s
 from controller.model.local_time import clock_edges, local_datetime, unix_seconds
-from controller.model.series import DAY_S, HOUR_S, Floats, Series
+from controller.model.series import DAY_S, HOUR_S, Floats, Series, merged_s
 from controller.model.site import Site
 from controller.model.station import Pump, Station
 
@@ -69,7 +69,7 @@ def in_downtime(site: Site, unit: Station | Pump, now_s: float) -> bool:
 
 
 def _has_downtime(unit: Station | Pump) -> bool:
-    return bool(unit.outages or (isinstance(unit, Station) and unit.no_pump))
+    return bool(unit.outages or (type(unit) is Station and unit.no_pump))
 
 
 def step_times(
@@ -112,7 +112,7 @@ def step_times(
         for unit in units:
             if _has_downtime(unit):
                 edges.append(downtime(site, unit, now_s, last_s).edges_s)
-    times_s = np.unique(np.concatenate(edges))
+    times_s = merged_s(*edges)
     return times_s, int(np.searchsorted(times_s, end_s))
 
 

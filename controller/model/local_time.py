@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.series import DAY_S, Floats, Series
+from controller.model.series import DAY_S, Floats, Series, merged_s
 
 
 def local_datetime(time_s: float, zone: ZoneInfo) -> datetime:
@@ -143,7 +143,7 @@ def daily_steps(
 def _pieces(length: int, zone: ZoneInfo, times: bytes) -> tuple[np.ndarray, Floats, np.ndarray]:
     """Steps, cut where a profile changes: each piece's slot and seconds, and each step's first."""
     times_s, marks_s = np.frombuffer(times), np.arange(length) * DAY_S / length
-    edges_s = np.union1d(times_s, clock_edges(marks_s, zone, times_s[0], times_s[-1]))
+    edges_s = merged_s(times_s, clock_edges(marks_s, zone, times_s[0], times_s[-1]))
     clock_s = wall_seconds((edges_s[:-1] + edges_s[1:]) / 2, zone) % DAY_S
     slots = (clock_s * length / DAY_S).astype(int)
     return slots, np.diff(edges_s), np.searchsorted(edges_s, times_s[:-1])

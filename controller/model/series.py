@@ -10,6 +10,20 @@ HOUR_S = 3600.0
 DAY_S = 86400.0
 
 
+def clamped(value: float, low: float, high: float) -> float:
+    """The nearest number from `low` to `high`."""
+    return high if value > high else low if value < low else value
+
+
+def merged_s(*times_s: ArrayLike) -> Floats:
+    """These times in order, each once. On a plan's few dozen it beats `np.unique` severalfold."""
+    ordered_s = np.concatenate(times_s)
+    ordered_s.sort()
+    is_new = np.ones(len(ordered_s), dtype=bool)
+    np.not_equal(ordered_s[1:], ordered_s[:-1], out=is_new[1:])
+    return ordered_s[is_new]
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """A quantity that changes in steps, such as a price or an hourly demand.
@@ -28,6 +42,6 @@ class Series:
     def means(self, times_s: Floats) -> Floats:
         """The time-weighted mean over each step between times_s."""
         first, last = np.searchsorted(self.edges_s, times_s[[0, -1]])
-        edges_s = np.union1d(times_s, self.edges_s[first:last])
+        edges_s = merged_s(times_s, self.edges_s[first:last])
         areas = self.at(edges_s[:-1]) * np.diff(edges_s)
         return np.add.reduceat(areas, np.searchsorted(edges_s, times_s[:-1])) / np.diff(times_s)

@@ -18,6 +18,7 @@ from controller.control.orders import Order, pump_flow_m3h, stop
 from controller.control.times import Times
 from controller.model.grid import in_downtime
 from controller.model.local_time import daily_at
+from controller.model.series import clamped
 from controller.model.site import Site
 
 
@@ -91,7 +92,7 @@ class Guard:
                 reason = f"ramping to {self._site.units.flow_text(flow_m3h)}: {reason}"
                 flow_m3h = last_m3h + math.copysign(step_m3h, flow_m3h - last_m3h)
         most_m3h = daily_at(tracker.capacities_m3h, self._zone, now_s)
-        return Order(min(max(flow_m3h, 0.0), most_m3h) + 0.0, order.speeds, reason)
+        return Order(clamped(flow_m3h, 0.0, most_m3h) + 0.0, order.speeds, reason)
 
     def _within_pump_rules(self, tracker: StationTracker, order: Order, times_s: Times) -> Order:
         now_s = times_s.now_s

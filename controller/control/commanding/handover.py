@@ -46,7 +46,7 @@ class Handover:
         self._remotes = {tracker.name: Signal("remote", tracker.name) for tracker in trackers}
         self._armed: set[str] = set()
         self._recovering: set[str] = set()
-        self._last_seen: dict[str, dict[Signal, Reading]] = {}  # each station's order tags
+        self._last_seen: dict[str, list[Reading]] = {}  # each station's order tags
 
     def observe(self, readings: Readings, elapsed_s: float) -> None:
         """Note which of our writes have read back, and which are overdue."""
@@ -55,8 +55,8 @@ class Handover:
         self.readback.observe(readings)
         recovering, self._recovering = self._recovering, set()
         for name, signals in self._signals.items():
-            seen = {s: readings[s] for s in signals if readings[s].value is not None}
-            if len(seen) == len(signals):
+            seen = [readings[signal] for signal in signals]
+            if seen != self._last_seen.get(name) and all(each.value is not None for each in seen):
                 self._last_seen[name] = seen
             if late := self._overdue([*signals, self._remotes[name]], elapsed_s):
                 refusal = self.readback.refusals.get(late[0]) or "the tag does not read it back"
@@ -207,10 +207,8 @@ class Handover:
             for each in (remote, *map(readings.__getitem__, self._signals[name]))
         ):
             return False
-        seen, wanted = (
-            self._last_seen[name],
-            tag_values(name, tracker.station, orders[name]),
-        )
+        seen = dict(zip(self._signals[name], self._last_seen[name], strict=True))
+        wanted = tag_values(name, tracker.station, orders[name])
         return all(matches(seen.get(signal), value) for signal, value in wanted.items())
 
     def _silence(self, unarmed: list[StationTracker], readings: Readings, elapsed_s: float) -> str:

@@ -8,7 +8,7 @@ from controller.control.commanding.switching import seconds_until_able
 from controller.control.commanding.tank_watch import TankView
 from controller.control.estimation.estimator import Estimator
 from controller.control.orders import Order
-from controller.model.series import HOUR_S
+from controller.model.series import HOUR_S, clamped
 from controller.model.situation import Situation
 from controller.planning.requirements.reserve import DemandAhead
 
@@ -20,13 +20,15 @@ def tank_views(
 ) -> dict[str, TankView]:
     """By reservoir, if these orders were obeyed. `situation` holds the running plan's forecast."""
     flows_m3h, unfed_s = [], dict[str, float]()
-    start_s = stop_s = 0.0
     for tracker, order in zip(plant.stations.values(), proposals, strict=True):
-        sound = 0 < order.flow_m3h < math.inf
-        flows_m3h.append(min(order.flow_m3h, tracker.capacity_m3h) if sound else 0.0)
-        filled = tracker.station.destination
-        unfed_s[filled] = min(unfed_s.get(filled, UNFED_S), seconds_until_able(tracker, now_s))
-        start_s = max(start_s, tracker.setpoint.start_timer.usual_s)
+        flow_m3h, filled = order.flow_m3h, tracker.station.destination
+        flows_m3h.append(
+            clamped(flow_m3h, 0, tracker.capacity_m3h) if math.isfinite(flow_m3h) else 0
+        )
+        unfed_s[filled] = clamped(
+            seconds_until_able(tracker, now_s), 0, unfed_s.get(filled, UNFED_S)
+        )
+    start_s, stop_s = max([t.setpoint.start_timer.usual_s for t in plant.stations.values()]), 0.0
     for pump in plant.pumps.values():
         start_s, stop_s = max(start_s, pump.delays.start_s), max(stop_s, pump.delays.stop_s)
     # The next chance to switch is a poll away, and a pump then takes its time to obey.

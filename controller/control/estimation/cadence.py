@@ -73,8 +73,10 @@ def _common_step(changes: deque[float], finest: float) -> float:
     """The largest step that each change is a multiple of, by Euclid's method; or 0."""
     step, rounding = 0.0, finest / 20
     for change in changes:
-        while change >= rounding:
+        while change >= rounding:  # less is what rounding leaves
+            if change < finest:
+                return 0.0
             step, change = change, abs(math.remainder(step, change))
-        if step < finest:
+        if not step:
             return 0.0
     return step

@@ -50,6 +50,7 @@ class Drawdown:
         ]
         tanks, count = len(levels), len(self._keys)
         self._signs = np.array(signs, dtype=float).reshape(tanks, count)
+        self._touches = np.abs(self._signs)
         self._x, self._p = np.zeros(0), np.zeros((0, 0))
         # Running totals: each key's m³, then the squared m³ that its switches leave in doubt, then
         # the hours for which it was unknown; and each zone's m³, then the hours.
@@ -94,24 +95,24 @@ class Drawdown:
         tanks, count = self._signs.shape
         if not self._x.size:
             self._begin()
-        rows, p = np.arange(tanks), self._p
-        reported = np.array(self._reported)
+        reported, p = np.array(self._reported), self._p
         spans, self._used = reported - self._used, reported
         moved_m3, doubt_m6, unknown_h = (spans[:, k * count : (k + 1) * count] for k in range(3))
-        hours, touches = spans[:, -1], np.abs(self._signs)
-        passing = (tanks + rows, tanks + rows)
-        on_the_hour = (now_s - seconds + 1) % HOUR_S < seconds + 1 or not p[passing].any()
-        p[passing] += sizes_m3h**2 * (DRIFT**2 * seconds / HOUR_S + HOURLY_STEP**2 * on_the_hour)
+        hours, passing, lasting = spans[:, -1], slice(tanks, 2 * tanks), slice(2 * tanks, 3 * tanks)
+        passing_p = _diagonal(p)[passing]
+        on_the_hour = (now_s - seconds + 1) % HOUR_S < seconds + 1 or not passing_p.any()
+        passing_p += sizes_m3h**2 * (DRIFT**2 * seconds / HOUR_S + HOURLY_STEP**2 * on_the_hour)
         step = np.eye(len(p))
-        step[rows, tanks + rows] = -hours
-        step[rows, 2 * tanks + rows] = -spans[rows, 3 * count + rows]
+        _diagonal(step[:tanks, passing])[:] = -hours
+        _diagonal(step[:tanks, lasting])[:] = -spans.diagonal(3 * count)[:tanks]
         step[:tanks, 3 * tanks :] = self._signs * moved_m3
-        step[passing] = np.exp(-seconds / FADE_S)
-        noise = np.zeros(len(p))
-        noise[:tanks] = (FLUTTER * sizes_m3h * hours) ** 2 + (touches * doubt_m6).sum(axis=1)
-        noise[2 * tanks :] = WEAR**2 * seconds / DAY_S
-        self._x, self._p = step @ self._x, step @ p @ step.T + np.diag(noise)
-        self._astray |= (touches * unknown_h).any(axis=1)
+        _diagonal(step)[passing] = math.exp(-seconds / FADE_S)
+        self._x, self._p = step @ self._x, step @ p @ step.T
+        variances = _diagonal(self._p)
+        variances[:tanks] += (FLUTTER * sizes_m3h * hours) ** 2 + (self._touches * doubt_m6).sum(1)
+        variances[2 * tanks :] += WEAR**2 * seconds / DAY_S
+        if unknown_h.any():
+            self._astray |= (self._touches * unknown_h).any(axis=1)
         for row, own_h in enumerate(hours.tolist()):
             if own_h > 0:
                 self._observe(row, own_h)
@@ -154,3 +155,8 @@ class Drawdown:
 
     def _factor(self, row: int) -> Factor:
         return Factor(self._x.item(row), math.sqrt(max(self._p.item(row, row), 0.0)))
+
+
+def _diagonal(square: Floats) -> Floats:
+    """A view that can be written to."""
+    return np.einsum("ii->i", square)

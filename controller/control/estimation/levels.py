@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from controller.control.estimation.cadence import USUAL_PERIOD_S, USUAL_STEP, Cadence
 from controller.control.estimation.dispute import Dispute
 from controller.model.reservoir import Reservoir
-from controller.model.series import HOUR_S
+from controller.model.series import HOUR_S, clamped
 from controller.model.signals import Reading
 from controller.model.site import Site
 
@@ -127,7 +127,7 @@ class LevelTracker:
 
     def update(self, reading: Reading | None, elapsed_s: float, movement: Movement) -> None:
         """`reading` is None when its PLC has not answered in this poll."""
-        self.volume_m3 = min(max(self.volume_m3 + movement.change_m3, 0.0), self._most_m3)
+        self.volume_m3 = clamped(self.volume_m3 + movement.change_m3, 0.0, self._most_m3)
         self._doubt_m3 += movement.doubt_m3
         self._changed.add(movement)
         self._moved.add(movement)
@@ -158,7 +158,7 @@ class LevelTracker:
         if changed.seconds:
             since_m3 = changed.change_m3 * min(self._patience_s / changed.seconds, 1.0)
             low_m3, high_m3 = low_m3 + min(since_m3, 0.0), high_m3 + max(since_m3, 0.0)
-        error_m3 = min(max(self.volume_m3, low_m3), high_m3) - self.volume_m3
+        error_m3 = clamped(self.volume_m3, low_m3, high_m3) - self.volume_m3
         if self.cadence.period_s and not changed.polls:
             error_m3 = changed.reading_m3 - self.volume_m3
         elif was_trusted and self.cadence.quiet_s <= 2 * max(SMOOTHING_S, movement.seconds):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from controller.control.estimation.response import SeenShare
 from controller.control.orders import Order
+from controller.model.series import clamped
 from controller.model.station import Performance, Station
 
 PRIOR_SIGMA = 0.15  # how far a meter or a stated flow is taken to be off, before any test
@@ -60,7 +61,7 @@ class StationPerformance:
         self.flow_error = max([factor.sigma for factor in self.factors.values()])
         weight = max([factor.weight for factor in self.factors.values()])
         for key, (mean, _) in self.factors.items():
-            self._corrections[key] = min(max(1 + weight * (mean - 1), LEAST_FACTOR), MOST_FACTOR)
+            self._corrections[key] = clamped(1 + weight * (mean - 1), LEAST_FACTOR, MOST_FACTOR)
 
     def correction(self, motor: str) -> float:
         """The factor that is acted on."""
