@@ -23,7 +23,7 @@ class Motors:
             for name, station in site.stations.items()
             for motor in station.pumps or (name,)
         ]
-        self._rates = {motor: 0.0 for motor, *_ in self._motors}  # a speed, or a flow
+        self._rates: dict[str, float] = {}  # a speed, or a flow
         self._due_s: dict[str, float] = {}  # when each start or stop in progress will happen
         self._last_start_s: dict[str, float] = {}  # by PLC
         self._halted: set[str] = set()  # stopped by a trip or a dip, and not at rest by order since
@@ -38,9 +38,12 @@ class Motors:
     def follow(self, drive: Drive, now_s: float) -> None:
         """Change what is asked into what the equipment does. A trip stops it at once."""
         habits = not HABITS.isdisjoint(self._script.active)
+        if not (habits or drive.stopped or self._halted or self._due_s):
+            self._rates = drive.flows_m3h | drive.speeds
+            return
         for motor, station, plc, is_pump in self._motors:
             asked = drive.speeds if is_pump else drive.flows_m3h
-            rate, turning = asked.get(motor, 0.0), self._rates[motor] > 0
+            rate, turning = asked.get(motor, 0.0), self._rates.setdefault(motor, 0.0) > 0
             if not habits or motor not in asked or motor in drive.stopped:
                 self._due_s.pop(motor, None)
             elif (rate > 0) == turning:

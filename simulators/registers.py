@@ -41,5 +41,8 @@ class Registers:
 
     def next_change_s(self, now_s: float) -> float:
         """When a watchdog next expires or a late write lands."""
-        times_s = [time_s for time_s in self.trusted_until_s.values() if time_s > now_s]
-        return min([*times_s, self._late[0][0] if self._late else math.inf])
+        next_s = self._late[0][0] if self._late else math.inf
+        for time_s in self.trusted_until_s.values():
+            if now_s < time_s < next_s:
+                next_s = time_s
+        return next_s

@@ -80,7 +80,7 @@ def with_progress(scenario: Scenario) -> Comparison:
         TaskProgressColumn(),
         TextColumn("{task.fields[left]}"),
     )
-    with Progress(*columns, console=messages) as progress:
+    with Progress(*columns, console=messages, auto_refresh=messages.is_terminal) as progress:
         comparison = compare(scenario, _Meter(scenario, progress).update)
         progress.update(progress.task_ids[0], completed=1, description="Done", left="")
     return comparison

@@ -145,14 +145,14 @@ class Commander:
             volume_m3 = self._plant.levels[station.destination].volume_m3
             tank = tank_of(self._site, station.destination, volume_m3, times_s.now_s)
         staggered = not self._is_failing(tracker)
-        order, alarm = self.guard.check(tracker, proposal, times_s, staggered, tank)
+        order, alarm = verdict = self.guard.check(tracker, proposal, times_s, staggered, tank)
         if order and tracker.rotation.plc_picks:
             order = with_calls(order, tracker.order if tracker.commanded else None)
         if order and tank:
             plan = self._planning.running(times_s.elapsed_s)
             must_stop = bool(self.guard.tanks.danger(station))
             order = with_triggers(self._site, tracker, order, tank, plan, must_stop)
-        return Verdict(order, alarm)
+        return verdict if order is verdict.order else Verdict(order, alarm)
 
     def _propose(
         self, row: int, tracker: StationTracker, running: tuple[Plan, float] | None

@@ -128,6 +128,8 @@ def _in_service(tracker: StationTracker, order: Order) -> Order:
     """The order without what an operator has taken out. The rules then stop that in its time."""
     if tracker.taken_out:
         return stop(tracker.station, f"{tracker.name} is out of service")
+    if not tracker.pumps:
+        return order
     out = [name for name, pump in tracker.pumps.items() if pump.taken_out and order.speeds[name]]
     if not out:
         return order

@@ -40,7 +40,7 @@ class IntervalBuilder:
     ) -> Interval:
         """The interval's means. What was known for under half of it is NaN."""
         start_s = now_s - self._seconds
-        polls = np.array(self._polls).reshape(-1, self._parts[-1].stop)
+        polls = np.frombuffer(self._polls).reshape(-1, self._parts[-1].stop)
         known_s = ~np.isnan(polls) * polls[:, :1]
         sums, total_s = np.where(known_s, polls * known_s, 0.0).sum(axis=0), known_s.sum(axis=0)
         means = np.where(total_s >= self._seconds / 2, sums / np.maximum(total_s, 1e-9), np.nan)

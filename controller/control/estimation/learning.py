@@ -130,6 +130,8 @@ class Learning:
             tracker.commanded and tracker.standing_m3h
         ):
             flow_m3h = 0.0
+        if not (flow_m3h or speeds):
+            return 0.0
         return order_kw(tracker.station, Order(flow_m3h, speeds, ""), self._zone, now_s)
 
     def _modelled(
