@@ -77,6 +77,29 @@ def test_a_tank_that_cannot_be_filled_is_kept_for_its_own_zone_until_the_next_is
     assert flow(guard, unit, 200) == 300
 
 
+def test_what_is_kept_goes_to_a_tank_that_would_be_empty_first_until_both_last_as_long():
+    guard, unit = guarded()
+    flows = []
+    for hours in (4.5, 3.9, 4.9, 5.1, 4.5):
+        cut_off = TankView(150, 150, unfed_m3=50, cut_off=True, hours_left=5)
+        guard.tanks.watch({"V1": cut_off, "V2": TankView(500, 500, hours_left=hours)}, NOON_S)
+        flows.append(flow(guard, unit, 200))
+    assert flows == [0, 300, 300, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("cut_off", "volume_m3", "hours", "given"),
+    [(True, 180, 9, 300), (True, 500, 9, 0), (False, 180, 2, 0)],
+)
+def test_only_a_tank_in_need_has_a_claim_and_only_in_a_failure(cut_off, volume_m3, hours, given):
+    guard, unit = guarded()
+    supply = TankView(150, 150, unfed_m3=50, cut_off=cut_off, hours_left=20)
+    guard.tanks.watch(
+        {"V1": supply, "V2": TankView(volume_m3, volume_m3, hours_left=hours)}, NOON_S
+    )
+    assert flow(guard, unit, 200) == given
+
+
 def test_a_tank_at_its_minimum_is_fed_whatever_the_plan_says():
     guard, unit = guarded()
     guard.tanks.watch({"V2": TankView(110, 110)}, NOON_S)

@@ -131,21 +131,22 @@ def test_a_station_that_an_operator_holds_off_is_planned_as_off():
     assert text == "if Boost stays as it is, Tower reaches its minimum at 09:37"
 
 
-def test_four_hours_of_demand_stay_in_store_and_are_shown():
-    hours = "reserve_hours = 4"
+def test_seven_hours_of_demand_stay_in_store_and_are_shown():
+    """Without a reserve, the tanks have six hours left when the cheap night begins."""
+    hours = "reserve_hours = 7"
     town = Town(edited(60, reservoirs_Main=hours, reservoirs_Tower=hours), hour=12, noise=0.1)
     least_h = 99
     for _ in range(24):
         town.run(HOUR_S)
         tower_m3, main_m3 = (
-            sum(town.demand_m3h(n, h) for h in range(4)) for n in ("Tower", "Main")
+            sum(town.demand_m3h(n, h) for h in range(7)) for n in ("Tower", "Main")
         )
         assert town.volumes_m3["Tower"] >= tower_m3
         assert town.volumes_m3["Main"] >= main_m3 + tower_m3
         least_h = min(
             least_h, *(r["hours_left"] for r in town.loop.status()["reservoirs"].values())
         )
-    assert 4 <= least_h < 5.5
+    assert 7 <= least_h < 8.5
 
 
 def test_pumps_that_deliver_less_than_stated_are_planned_as_they_are():
@@ -154,3 +155,14 @@ def test_pumps_that_deliver_less_than_stated_are_planned_as_they_are():
     town.run(9 * HOUR_S)
     # It takes all three pumps for the whole night; at their stated flow it would not.
     assert town.volumes_m3["Main"] > 2750
+
+
+@pytest.mark.parametrize(("tower_m3", "shared"), [(150, True), (450, False)])
+def test_the_last_spare_water_of_a_cut_off_tank_goes_where_it_is_needed_first(tower_m3, shared):
+    """At 22:00 Main would last for six hours. Tower would last for under six, or for twelve."""
+    text = edited().replace("20.2, 18.0, 18.0, 18.0, 20.2", "40, 40, 40, 40, 40")
+    town = Town(text, hour=22, Main=620, Tower=tower_m3)
+    town.tripped.add("HL")
+    town.run(HOUR_S)
+    gained_m3 = town.volumes_m3["Tower"] - tower_m3 + town.demand_m3h("Tower", -1)
+    assert (gained_m3 > 40) if shared else (gained_m3 < 5)

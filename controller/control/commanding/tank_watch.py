@@ -13,7 +13,8 @@ from controller.model.station import Station
 BUFFER = 0.015  # the guard acts this far before a limit, but within half the planning margin
 RELEASE = 0.01  # and holds on until the reservoir has recovered by this much
 KEPT_FOR_ZONE = 0.1  # the most that is kept from stations while nothing can fill the reservoir
-NEARLY_LOW = 0.1  # a reservoir this near its minimum has a claim on what is kept
+# A reservoir has a claim on what is kept if it is this near its minimum, or so soon empty.
+NEARLY_LOW, SOON_EMPTY_HOURS = 0.1, 6.0
 # Of the time that its supply would last. A claim begins here and holds until both last as long.
 CLEARLY_SOONER = 0.8
 
@@ -72,7 +73,8 @@ class _Tank:
         """
         share = 1.0 if self.claiming else CLEARLY_SOONER
         sooner = self.view.hours_left < share * supply.view.hours_left
-        self.claiming = sooner and self.nearly_low and supply.rationed and supply.view.cut_off
+        in_need = self.nearly_low or self.view.hours_left < SOON_EMPTY_HOURS
+        self.claiming = sooner and in_need and supply.rationed and supply.view.cut_off
 
 
 class TankWatch:
