@@ -4,9 +4,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from controller.model.series import HOUR_S, Floats
+from controller.model.series import HOUR_S, Floats, clamped
 from controller.model.site import Site
 from controller.model.situation import Situation
+from controller.planning.system.network import depths
+from controller.planning.system.zones import zone_links, zone_numbers
 
 CARRY_ON_S = HOUR_S
 SETTLE_S = 4 * HOUR_S  # in which level control is taken to bring a tank back to its usual volume
@@ -49,7 +51,42 @@ def uncontrolled_flows(
                 rise_m3 = (target_m3 - volume_m3) * min(seconds / SETTLE_S, 1.0)
             flows[name][step] = min(max(need_m3h + rise_m3 / hours, 0.0), most_m3h)
             volume_m3 += (flows[name][step] - need_m3h) * hours
+    if site.hydraulics is None:
+        names = list(site.reservoirs)
+        for row in np.argsort(depths(*zone_links(site))[zone_numbers(site)]).tolist():
+            _cut_to_supply(site, situation, row, names[row], flows, present_m3h)
     return flows
+
+
+def _cut_to_supply(
+    site: Site,
+    situation: Situation,
+    row: int,
+    tank: str,
+    flows: dict[str, Floats],
+    present_m3h: Mapping[str, float | None],
+) -> None:
+    """No more is drawn from a reservoir than it has, where no plan can fill it.
+
+    A plan would otherwise count on that water, and give the tanks beyond more time than they have.
+    """
+    stations = {n: s for n, s in site.stations.items() if s.origin != s.destination}
+    drawing = [name for name, s in stations.items() if s.origin == tank and name in flows]
+    down = situation.unavailable_stations
+    feeds = [name for name, s in stations.items() if s.destination == tank and name not in down]
+    if not drawing or not flows.keys() >= {*feeds} or site.reservoirs[tank].zone:
+        return
+    volume_m3, floor_m3 = situation.volumes_m3[row], site.reservoirs[tank].floor_m3
+    if volume_m3 < floor_m3 and any(present_m3h[name] for name in drawing):
+        floor_m3 = 0.0  # this level control does not stop there
+    for step, hours in enumerate(np.diff(situation.times_s) / HOUR_S):
+        net_m3h = sum(flows[name][step] for name in feeds) - situation.demand_m3h[row, step]
+        volume_m3 = max(volume_m3 + net_m3h * hours, 0.0)
+        wanted_m3 = sum(flows[name][step] for name in drawing) * hours
+        drawn_m3 = clamped(volume_m3 - floor_m3, 0.0, wanted_m3)
+        volume_m3 -= drawn_m3
+        for name in drawing if drawn_m3 < wanted_m3 else ():
+            flows[name][step] *= drawn_m3 / wanted_m3
 
 
 def _steady_flows(site: Site, situation: Situation) -> Floats:

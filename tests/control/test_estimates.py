@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,22 @@ def test_only_level_control_is_expected_to_save_a_low_reservoir(ein_ziv):
     regulated = uncontrolled_flows(ein_ziv, situation, {"P1": 0.0})
     assert regulated["P1"][0] == pytest.approx(steady_m3h - (600 - 265))
     assert uncontrolled_flows(ein_ziv, situation, {"P1": 0.0}, ["P1"])["P1"][0] == 0
+
+
+@pytest.mark.parametrize(
+    ("held_m3", "now_m3h", "most_m3"), [(1500, 150, 1400), (90, 150, 90), (90, 0, 0)]
+)
+def test_a_station_left_alone_draws_no_more_than_a_cut_off_tank_has(
+    ein_ziv, held_m3, now_m3h, most_m3
+):
+    """P6 draws from V4, which only P4 fills. Its minimum is 100 m³, and here it has no demand."""
+    situation = expected_situation(ein_ziv, NOON_S)
+    situation.volumes_m3[3], situation.demand_m3h[3] = held_m3, 0
+    assert uncontrolled_flows(ein_ziv, situation, {"P6": now_m3h})["P6"].sum() > 2 * 1400
+    tripped = replace(situation, unavailable_stations=frozenset({"P4"}))
+    assert uncontrolled_flows(ein_ziv, tripped, {"P6": now_m3h})["P6"].sum() == pytest.approx(
+        most_m3
+    )
 
 
 def test_a_peak_is_the_highest_window_of_the_billing_period(ein_ziv):
