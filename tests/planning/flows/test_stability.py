@@ -47,7 +47,10 @@ def test_a_station_that_failed_is_not_kept_running():
 
 
 def closed_loop(site, start_s, keep_percent):
-    """Three days of half-hourly re-plans under 5% demand noise: the cost, volumes and keeps."""
+    """Three days of half-hourly re-plans under 5% demand noise: the cost, volumes and keeps.
+
+    Last comes the worth of the water that is left, which ties put in one tank or another.
+    """
     site = site.model_copy(
         update={"planner": site.planner.model_copy(update={"keep_percent": keep_percent})}
     )
@@ -65,14 +68,14 @@ def closed_loop(site, start_s, keep_percent):
         volumes_m3.append(volumes_m3[-1] + (site.incidence() @ flows_m3h - used_m3h) / 2)
         cost += plan.prices_per_kwh[:, 0] @ (flows_m3h * (b + a * flows_m3h)) / 2
         kept += plan.kept
-    return cost, np.array(volumes_m3), kept
+    return cost, np.array(volumes_m3), kept, plan.water_values[:, 0]
 
 
 def test_keeping_neither_drifts_nor_loses_more_than_its_share(ein_ziv, noon_s):
-    cost, volumes_m3, kept = closed_loop(ein_ziv, noon_s, 0.1)
-    best_cost, best_m3, _ = closed_loop(ein_ziv, noon_s, 0)
+    cost, volumes_m3, kept, _ = closed_loop(ein_ziv, noon_s, 0.1)
+    best_cost, best_m3, _, per_m3 = closed_loop(ein_ziv, noon_s, 0)
     assert kept > 40 and volumes_m3.min() > 100
-    assert cost == pytest.approx(best_cost, rel=0.001)
+    assert cost - per_m3 @ (volumes_m3[-1] - best_m3[-1]) == pytest.approx(best_cost, rel=0.001)
     close(volumes_m3[::48].sum(axis=1), best_m3[::48].sum(axis=1), 50)
     daily_gains_m3 = np.diff(volumes_m3[::48].sum(axis=1))
     assert (daily_gains_m3[1:] < daily_gains_m3[:-1]).all()  # towards one daily cycle
