@@ -54,12 +54,15 @@ class DecisionLoop:
         """
         if at.utcoffset() is None:
             raise ValueError(f"at must have a time zone, but is {at.isoformat()}")
+        readings = {}
         for key, point in self._points:
             if (raw := values.get(key)) is None:
-                self._readings[point.signal] = _BAD if key in values else _MISSING
-            elif raw is not self._raws.get(key):  # most tags stand still
-                self._readings[point.signal] = point.reading(raw)
-        self._raws, readings = dict(values), dict(self._readings)
+                readings[point.signal] = _BAD if key in values else _MISSING
+            elif raw is self._raws.get(key):  # most tags stand still
+                readings[point.signal] = self._readings[point.signal]
+            else:
+                readings[point.signal] = point.reading(raw)
+        self._raws, self._readings = dict(values), readings
         now_s, elapsed_s = self._times_s(at)
         self._keep_timer(now_s)
         decision = self._controller.poll(readings, now_s, elapsed_s)

@@ -9,7 +9,7 @@ import pytest
 from controller.control.controller import Controller
 from controller.hydraulics.epanet.simulator import Simulator
 from controller.hydraulics.planner import URGENT_MOST_S, make_plan
-from controller.hydraulics.scheduling.search import HASTY_MENDING
+from controller.hydraulics.scheduling.search import HASTY_ALLOWANCE_M, HASTY_MENDING
 from controller.hydraulics.scheduling.sequential_lp import SequentialLp
 from controller.model.plan import joined_runs
 from controller.model.situation import PumpState, expected_situation
@@ -118,6 +118,18 @@ def test_on_a_slow_model_a_trip_is_answered_in_time(hillside, monkeypatch, repla
     plan = make_plan(site, situation, clock=lambda: URGENT_MOST_S * len(made) / replays)
     assert plan.feasible and len(made) <= replays
     assert (used[-1] is HASTY_MENDING) == mended
+
+
+def test_a_quick_plan_keeps_in_hand_what_its_step_can_hide(site, first, monkeypatch):
+    allowances_m, use_step = [], SequentialLp.use_step
+    monkeypatch.setattr(
+        SequentialLp, "use_step", lambda *a: allowances_m.extend(a[2:]) or use_step(*a)
+    )
+    for urgent in (False, True):
+        make_plan(site, rolling(site, START_S + HOUR_S, first, urgent=urgent))
+    usual_m, quick_m = allowances_m
+    assert (quick_m >= usual_m).all() and (quick_m > usual_m + 0.01).any()
+    assert (quick_m <= np.maximum(usual_m, HASTY_ALLOWANCE_M)).all()
 
 
 def test_a_pump_with_no_start_left_waits(site):
