@@ -84,7 +84,7 @@ class Problem:
         """[R]: how many stations lie on the longest way from a source."""
         return depths(self.links, len(self.initial_m3))
 
-    @property
+    @cached_property
     def max_m3h(self) -> Floats:
         """[S, T]; 0 while a station is down or under local control."""
         return self.cost.ends_m3h[-1]

@@ -9,6 +9,11 @@ import numpy as np
 from controller.model.series import Floats
 
 
+def whole(pieces: Floats) -> Floats:
+    """[piece, station, step] summed over the pieces, of which there is often but one."""
+    return pieces[0] if len(pieces) == 1 else pieces.sum(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Flow fills the pieces in order, and z m³/h in a piece adds slope·z + curvature·z²."""
@@ -34,7 +39,7 @@ class Curve:
     def at(self, flows_m3h: Floats) -> Floats:
         """[station, step]: the function's value at these flows."""
         filled_m3h = self.filled_m3h(flows_m3h)
-        return (filled_m3h * (self.slopes + self.curvatures * filled_m3h)).sum(axis=0)
+        return whole(filled_m3h * (self.slopes + self.curvatures * filled_m3h))
 
     def part(self, stations: slice | np.ndarray, steps: slice = slice(None)) -> "Curve":
         """The curve of some stations in some steps."""
@@ -58,7 +63,7 @@ class Curve:
         slopes = self.slopes - worth
         best_m3h = np.maximum(-slopes, 0.0) / np.maximum(2 * self.curvatures, 1e-200)
         best_m3h = np.minimum(best_m3h, self.widths_m3h)
-        return (best_m3h * (slopes + self.curvatures * best_m3h)).sum(axis=0)
+        return whole(best_m3h * (slopes + self.curvatures * best_m3h))
 
 
 def with_rows(curve: Curve, rows: dict[int, Curve]) -> Curve:

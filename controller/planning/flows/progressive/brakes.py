@@ -12,9 +12,9 @@ from controller.planning.flows.progressive.stretches import Stretches
 SPECK_M3 = 1e-6
 # A flow's stiffness is the gain that moves it through its whole range in one sweep. A value's
 # stride is how far it moves when no station answers. Both are shares of the mean cost of a m³.
-WARM_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 0.15, 1e-4, 1.0
-STIFFENING, SOFTENING = 3.0, 0.8
-FIRST_STRIDE, LEAST_STRIDE = 0.7, 1e-3
+WARM_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 0.3, 1e-4, 1.0
+STIFFENING, SOFTENING = 2.0, 0.8
+FIRST_STRIDE, LEAST_STRIDE = 0.35, 1e-3
 LENGTHENING, SHORTENING = 1.7, 0.7
 LONG_STEP = 0.3  # of a stride; a value that moves less has no use for a longer one
 PATIENCE = 0.6  # of the mean lack; a stretch that lacks less waits for the others to settle

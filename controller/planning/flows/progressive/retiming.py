@@ -14,6 +14,7 @@ from controller.planning.flows.bound import holding_costs
 from controller.planning.flows.problem import Problem
 from controller.planning.flows.progressive.brakes import SPECK_M3, FlowBrake, ValueBrake
 from controller.planning.flows.progressive.stretches import Stretches
+from controller.planning.system.curves import whole
 
 AT_LIMIT = 1e-5  # of a range; a volume that starts nearer than this is held at the limit
 
@@ -54,18 +55,21 @@ class Retiming:
         )
         self.roomy = self.high_m3 > self.low_m3 + SPECK_M3
         self.held[~self.roomy] = 1
+        self._stretches: Stretches | None = None  # of the last sweep
 
     @property
     def flows_m3h(self) -> Floats:
         """[station, step]."""
-        return self.moved_m3.sum(axis=0) / self.problem.hours
+        return whole(self.moved_m3) / self.problem.hours
 
     def sweep(self) -> None:
         """Re-time every stretch against its neighbours, and then move the cuts."""
         problem, cuts = self.problem, self.held != 0
         open_ended = ~cuts[:, -1]
         cuts[:, -1] = True
-        stretches = Stretches(problem, cuts)
+        if self._stretches is None or (cuts != self._stretches.cuts).any():
+            self._stretches = Stretches(problem, cuts)
+        stretches = self._stretches
         numbers, salvaged = stretches.numbers, stretches.numbers[open_ended, -1]
         # Where two stretches were joined, the one whose stations respond more sets the value.
         values = stretches.sums(self.water_values * self.weights) / stretches.sums(self.weights)
@@ -76,9 +80,9 @@ class Retiming:
         held_m3 = np.where(self.held > 0, self.high_m3, self.low_m3) * cuts
         needs_m3 = self.needs_m3 + held_m3
         needs_m3[:, 1:] -= held_m3[:, :-1]
-        brought_m3, drawn_m3 = stretches.at_ends(wanted_m3.sum(axis=0))
+        brought_m3, drawn_m3 = stretches.at_ends(whole(wanted_m3))
         lacking_m3 = stretches.sums(needs_m3) - brought_m3 + drawn_m3
-        by_station = responses.sum(axis=0)
+        by_station = whole(responses)
         totals = np.add(*stretches.at_ends(by_station)) * (1 + 1e-10)
         totals += self.value_brake.responses(stretches, lacking_m3)
         totals[salvaged] = 1e30  # water that is left over has its salvage value, whatever comes
@@ -88,7 +92,7 @@ class Retiming:
 
         # The flows at those values, and the volumes that they would give between the cuts.
         wanted_m3 += responses * stretches.lifts(rises)
-        surplus_m3 = problem.net_m3h(wanted_m3.sum(axis=0)) - needs_m3
+        surplus_m3 = problem.net_m3h(whole(wanted_m3)) - needs_m3
         left_m3 = stretches.sums(surplus_m3)
         left_m3[salvaged] = 0.0
         surplus_m3 -= (left_m3 / stretches.steps)[numbers]

@@ -19,7 +19,7 @@ class Stretches:
 
     def __init__(self, problem: Problem, cuts: np.ndarray) -> None:
         """`cuts` is [reservoir, boundary after now], and true at each last boundary."""
-        self.count = np.count_nonzero(cuts)
+        self.cuts, self.count = cuts, np.count_nonzero(cuts)
         numbers = np.full((len(cuts) + 1, cuts.shape[1]), self.count)
         numbers[:-1] = cuts.cumsum().reshape(cuts.shape) - cuts
         self.numbers = numbers[:-1]  # [reservoir, step]
@@ -27,11 +27,12 @@ class Stretches:
             numbers.take(problem.origins, 0),
             numbers.take(problem.destinations, 0),
         )
-        self.steps = np.bincount(self.numbers.ravel())
+        self._flat = self.numbers.ravel()
+        self.steps = np.bincount(self._flat)
 
     def sums(self, values: Floats) -> Floats:
         """[reservoir, step] summed over each stretch."""
-        return np.bincount(self.numbers.ravel(), values.ravel()).astype(float, copy=False)
+        return np.bincount(self._flat, values.ravel())  # type: ignore[return-value]
 
     def at_ends(self, values: Floats) -> tuple[Floats, Floats]:
         """[station, step] summed by the stretch that it fills, and by the one it draws from."""
@@ -42,7 +43,7 @@ class Stretches:
     def lifts(self, values: Floats) -> Floats:
         """[station, step]: the value of the stretch that it fills, less that of the other."""
         values = np.concatenate([values, [0.0]])
-        return values[self.takers] - values[self.givers]
+        return values.take(self.takers) - values.take(self.givers)
 
     def balancing_rises(self, responses: Floats, totals: Floats, lacking_m3: Floats) -> Floats:
         """The rise in each stretch's water value that brings it what it lacks.
