@@ -262,4 +262,6 @@ class Plant:
                 return self.account.dials[name].behind_kw(self.now_s)[0]
             case "alive":
                 return float(self.now_s * 10 // 1 % 32767 + 1)
-        return float(self.script.find("local", name) is not None)
+            case "local":
+                return float(self.script.find("local", name) is not None)
+        raise KeyError(signal)

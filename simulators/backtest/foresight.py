@@ -142,7 +142,7 @@ class Foresight:
         demand = self._plant.demand.series(now_s, end_s)
         times_s = self._times_s = self._boundaries_s(now_s, end_s, demand)
         # A billing period that starts just now has no peak yet.
-        self._count(dict.fromkeys(site.stations, 0.0), np.zeros(len(site.stations)), 0.0)
+        self._count(dict.fromkeys(site.stations, 0.0), [0.0] * len(site.stations), 0.0)
         situation = Situation(
             times_s=times_s,
             horizon_steps=len(times_s) - 1,

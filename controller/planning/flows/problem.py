@@ -121,9 +121,11 @@ class Problem:
     def in_and_out_m3h(self, flows_m3h: Floats) -> tuple[Floats, Floats]:
         """[R, T]: what these flows bring to each reservoir, and what they take from it."""
         shape, size, values = self.demand_m3h.shape, self.demand_m3h.size, flows_m3h.ravel()
-        filled, drawn = self._cells
-        inflows_m3h = np.bincount(filled, values, size)[:size].reshape(shape)
-        return inflows_m3h, np.bincount(drawn, values, size)[:size].reshape(shape)
+        inflows_m3h, outflows_m3h = (
+            np.bincount(cells, values, size)[:size].reshape(shape).astype(float, copy=False)
+            for cells in self._cells
+        )
+        return inflows_m3h, outflows_m3h
 
     def net_m3h(self, flows_m3h: Floats) -> Floats:
         """[R, T]: what these flows bring to each reservoir, less what they take from it."""

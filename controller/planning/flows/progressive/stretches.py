@@ -32,13 +32,14 @@ class Stretches:
 
     def sums(self, values: Floats) -> Floats:
         """[reservoir, step] summed over each stretch."""
-        return np.bincount(self._flat, values.ravel())  # type: ignore[return-value]
+        return np.bincount(self._flat, values.ravel()).astype(float, copy=False)
 
     def at_ends(self, values: Floats) -> tuple[Floats, Floats]:
         """[station, step] summed by the stretch that it fills, and by the one it draws from."""
         values, size = values.ravel(), self.count + 1
-        filled = np.bincount(self.takers.ravel(), values, size)
-        return filled[:-1], np.bincount(self.givers.ravel(), values, size)[:-1]
+        filled = np.bincount(self.takers.ravel(), values, size).astype(float, copy=False)
+        drawn = np.bincount(self.givers.ravel(), values, size).astype(float, copy=False)
+        return filled[:-1], drawn[:-1]
 
     def lifts(self, values: Floats) -> Floats:
         """[station, step]: the value of the stretch that it fills, less that of the other."""
