@@ -59,6 +59,13 @@ def edited(rig, old, new):
     return site.model_copy(update={"reservoirs": rig.controller.site.reservoirs})
 
 
+def switches_within(rig, seconds):
+    """Whether the running plan switches a pump so near to now."""
+    plan, plan_s = rig.controller.planning.running(rig.controller.elapsed_s)
+    times_s = [time_s for runs in plan.runs.values() for run in runs for time_s in run[:2]]
+    return any(abs(time_s - plan_s) < seconds for time_s in times_s)
+
+
 def undisturbed(rig, seconds=30, stations=BOTH):
     speeds, end_s = dict(rig.plant.speeds), rig.plant.now_s + seconds
     while rig.plant.now_s < end_s:
@@ -184,6 +191,7 @@ def test_each_way_of_commanding_is_passed_on_and_no_old_part_with_it(way, tmp_pa
     site = commanded_by(site_of("ein-ziv-pumps", poll_s=5), way)
     rig, names = Rig(site).settled(), set(site.stations)
     rig.run(400)
+    rig.until(lambda: not switches_within(rig, 180))
     backwards = site.model_copy(update={"stations": dict(reversed(site.stations.items()))})
     for next_site in (site.model_copy(), backwards, None):
         old = rig.controller
