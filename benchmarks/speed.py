@@ -3,13 +3,16 @@
 python -m benchmarks.speed FOLDER OTHER [--seeds 1] [--first-seed 0] [--only NAME]
 
 van Zyl and C-Town run for a day, and Ein Ziv for the 90 days of `benchmarks.backtest`. OTHER is a
-checkout of that commit. Each imports a model itself. Times are processor time.
+checkout of that commit. Each imports a model itself. Times are processor time, and the two run at
+once, so that a machine whose speed wanders slows both alike.
 """
 
 import argparse
 import json
 import re
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
@@ -59,6 +62,12 @@ def backtest(tree: Path, data: Path, name: str, seed: int) -> Figures:
     return Figures(median(found["plans_s"]), found["total_s"], cost, broken)
 
 
+def mean_figures(tree: Path, data: Path, name: str, seeds: range) -> Figures:
+    """The mean of one backtest for each seed."""
+    runs = [backtest(tree, data, name, seed) for seed in seeds]
+    return Figures(*map(mean, zip(*runs, strict=True)))
+
+
 def main() -> None:
     """Print both commits' figures, and their ratio, for each network."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -74,11 +83,11 @@ def main() -> None:
     print("| Network | Commit | Routine re-plan, s | Backtest, s | Cost | Limits broken |")
     print("|---|---|--:|--:|--:|--:|")
     for name in (name for name in CASES if re.search(options.only, name)):
-        means = []
-        for label, tree in (("other", options.other), ("this", THIS_TREE)):
-            runs = [backtest(tree, options.data.resolve(), name, seed) for seed in seeds]
-            means.append(Figures(*map(mean, zip(*runs, strict=True))))
-            print("| {} | {} | {:.4f} | {:.1f} | {:,.2f} | {:g} |".format(name, label, *means[-1]))
+        with ThreadPoolExecutor() as pool:
+            one = partial(mean_figures, data=options.data.resolve(), name=name, seeds=seeds)
+            means = list(pool.map(one, (options.other, THIS_TREE)))
+        for label, figures in zip(("other", "this"), means, strict=True):
+            print("| {} | {} | {:.4f} | {:.1f} | {:,.2f} | {:g} |".format(name, label, *figures))
         ratios = (ours / theirs for theirs, ours in zip(means[0][:3], means[1][:3], strict=True))
         print("| {} | ratio | {:.3f} | {:.3f} | {:.4f} | |".format(name, *ratios), flush=True)
 
