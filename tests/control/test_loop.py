@@ -35,6 +35,17 @@ def test_a_level_is_raw_and_may_be_bad_missing_or_numpy():
     assert "does not exist" in town.loop.status()["reservoirs"]["Tower"]["problem"]
 
 
+def test_one_table_of_values_may_be_changed_in_place_from_poll_to_poll():
+    town, seen = Town(TEXT), []
+    values, level_m = town._values(), 3.0
+    for poll, raw in enumerate((level_m, level_m, None, level_m, True, level_m)):
+        values[node("Tower.level")] = raw
+        town.loop.poll(values, NOON + timedelta(seconds=2 * poll))
+        seen.append(town.loop.status()["reservoirs"]["Tower"]["problem"] or "")
+    assert ["bad" in text for text in seen] == [False, False, True, False, False, False]
+    assert ["Boolean" in text for text in seen] == [False, False, False, False, True, False]
+
+
 def test_the_timer_makes_plans_and_a_clock_set_back_is_survived():
     town = Town(edited(30), hour=2)
     town.run(31 * 60)

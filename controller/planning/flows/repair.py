@@ -46,13 +46,22 @@ def level_flows(problem: Problem) -> Floats:
 
 
 def repaired(problem: Problem, flows_m3h: Floats) -> Floats:
-    """Each reservoir is mended by its own stations, which passes the need on upstream."""
-    flows_m3h = np.minimum(np.maximum(flows_m3h, 0.0), problem.max_m3h)
-    # [reservoir or source, boundary after now]
-    volumes_m3 = np.concatenate([problem.volumes_m3(flows_m3h)[:, 1:], flows_m3h[:1]])
+    """Each reservoir is mended by its own stations, which passes the need on upstream.
+
+    One whose stations can do no more is then helped by those that draw from it, as far as their
+    own reservoirs allow.
+    """
+    mending = _Mending(problem, flows_m3h)
     for batch in feeds(problem.links, len(problem.initial_m3)):
-        _mend(problem, batch, flows_m3h, volumes_m3)
-    return flows_m3h
+        mending.shift(batch.stations[:, 0], *mending.rooms_m3(batch.takers))
+    least_m3, most_m3 = mending.rooms_m3(slice(None))
+    for row in np.flatnonzero(np.maximum(least_m3, -most_m3).max(axis=1) > SETTLED_M3):
+        drawing = np.flatnonzero((problem.origins == row) & (problem.destinations != row))
+        for stations in drawing[:, None]:
+            least_m3, most_m3 = mending.rooms_m3(problem.origins[stations])
+            allowed_m3 = mending.rooms_m3(problem.destinations[stations])
+            mending.shift(stations, -most_m3, -least_m3, allowed_m3)
+    return mending.flows_m3h
 
 
 def restored(
@@ -68,26 +77,46 @@ def restored(
     return trajectory.flows_m3h
 
 
-def _mend(problem: Problem, routes: Routes, flows_m3h: Floats, volumes_m3: Floats) -> None:
-    """Raise each taker where it is short, then lower it where it is over. It works in place."""
-    takers, stations, hours = routes.takers, routes.stations[:, 0], problem.hours
-    held_m3 = volumes_m3[takers]
-    short_m3 = problem.soft_min_m3[takers, 1:] - held_m3
-    room_m3 = problem.soft_max_m3[takers, 1:] - held_m3
-    over = room_m3.min() < -SETTLED_M3
-    if not (short := short_m3.max() > SETTLED_M3) and not over:
-        return
-    max_m3h, own_m3h = problem.max_m3h[stations], flows_m3h[stations]
-    # Running totals of what its station could add, and could hold back.
-    more_m3, less_m3 = ((max_m3h - own_m3h) * hours).cumsum(1), (own_m3h * hours).cumsum(1)
-    passed_m3 = _passed_m3(short_m3, room_m3, more_m3, less_m3) if short else 0 * held_m3
-    if over:
-        rooms_m3 = (less_m3 + passed_m3, more_m3 - passed_m3)
-        passed_m3 -= _passed_m3(passed_m3 - room_m3, passed_m3 - short_m3, *rooms_m3)
-    volumes_m3[takers] = held_m3 + passed_m3
-    np.subtract.at(volumes_m3, routes.givers, passed_m3)
-    passed_m3[:, 1:] -= passed_m3[:, :-1].copy()
-    flows_m3h[stations] = np.minimum(np.maximum(own_m3h + passed_m3 / hours, 0.0), max_m3h)
+class _Mending:
+    """Flows and the volumes that they give, changed in place."""
+
+    def __init__(self, problem: Problem, flows_m3h: Floats) -> None:
+        self._problem = problem
+        self.flows_m3h = np.minimum(np.maximum(flows_m3h, 0.0), problem.max_m3h)
+        volumes_m3 = problem.volumes_m3(self.flows_m3h)[:, 1:]
+        self._volumes_m3 = np.concatenate([volumes_m3, volumes_m3[:1]])  # a last row for sources
+
+    def rooms_m3(self, rows: np.ndarray | slice) -> tuple[Floats, Floats]:
+        """[row, boundary after now]: the least and the most that each should gain."""
+        held_m3, problem = self._volumes_m3[:-1][rows], self._problem
+        return problem.soft_min_m3[rows, 1:] - held_m3, problem.soft_max_m3[rows, 1:] - held_m3
+
+    def shift(
+        self,
+        stations: np.ndarray,
+        least_m3: Floats,
+        most_m3: Floats,
+        allowed_m3: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        """Raise what each has moved so far to the least, then lower it to the most, if it can."""
+        short, over = least_m3.max() > SETTLED_M3, most_m3.min() < -SETTLED_M3
+        if not (short or over):
+            return
+        low_m3, high_m3 = least_m3, most_m3
+        if allowed_m3:
+            low_m3, high_m3 = np.maximum(low_m3, allowed_m3[0]), np.minimum(high_m3, allowed_m3[1])
+        problem, hours = self._problem, self._problem.hours
+        max_m3h, own_m3h = problem.max_m3h[stations], self.flows_m3h[stations]
+        # Running totals of what each could add, and could hold back.
+        more_m3, less_m3 = ((max_m3h - own_m3h) * hours).cumsum(1), (own_m3h * hours).cumsum(1)
+        passed_m3 = _passed_m3(least_m3, high_m3, more_m3, less_m3) if short else 0 * least_m3
+        if over:
+            rooms_m3 = (less_m3 + passed_m3, more_m3 - passed_m3)
+            passed_m3 -= _passed_m3(passed_m3 - most_m3, passed_m3 - low_m3, *rooms_m3)
+        self._volumes_m3[problem.destinations[stations]] += passed_m3
+        np.subtract.at(self._volumes_m3, problem.origins[stations], passed_m3)
+        passed_m3[:, 1:] -= passed_m3[:, :-1].copy()
+        self.flows_m3h[stations] = np.minimum(np.maximum(own_m3h + passed_m3 / hours, 0.0), max_m3h)
 
 
 def _passed_m3(least_m3: Floats, most_m3: Floats, on_m3: Floats, back_m3: Floats) -> Floats:

@@ -14,7 +14,7 @@ from controller.planning.flows.progressive.trajectory import Trajectory
 
 # A trajectory is mended and judged once its unsettled water is worth this many tolerances, and
 # anyhow after so many sweeps. That takes as long as two sweeps, and may spare many.
-NEARLY_SETTLED, SWEEPS_UNJUDGED = 0.6, 20
+NEARLY_SETTLED, SWEEPS_UNJUDGED = 1.0, 20
 RUNAWAY = 1e5  # times the mean cost of a m³; water is worth that only where limits cannot hold
 # `po-1989` ends when a sweep saves less than this share of the cost, or after so many.
 SETTLED_1989, MOST_SWEEPS_1989 = 1e-7, 5000
