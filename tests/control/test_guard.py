@@ -50,6 +50,15 @@ def test_a_ramp_starts_from_the_measured_flow():
     assert flow(guard, unit, 0, seconds=10) == 190
 
 
+def test_a_start_to_a_trickle_that_no_meter_shows_is_not_withdrawn():
+    guard, unit = guarded()
+    unit.commanded, unit.order, flows = True, Order(6.0, {}, "test"), []
+    for seconds in (2, 600):
+        unit.setpoint.departs(6.0, None, 0.0, math.inf, Times(NOON_S, 0, seconds))
+        flows.append(flow(guard, unit, 0))
+    assert flows == [6, 0]
+
+
 def test_a_full_tank_stops_its_station_at_once_until_it_has_fallen():
     guard, unit = guarded(max_ramp_m3h_per_minute=60)
     unit.flow_m3h = 200

@@ -58,7 +58,8 @@ class SetpointWatch:
         _, elapsed_s, seconds = times_s
         before_m3h, self._setpoint_m3h = self._setpoint_m3h, setpoint_m3h
         self._called_for_s = seconds + (self._called_for_s if before_m3h else 0.0)
-        self._measured = measured_m3h is not None
+        # A meter cannot tell a trickle from rest, so such a start is given its time unseen.
+        self._measured = measured_m3h is not None and setpoint_m3h > FLOW_FLOOR * self._capacity_m3h
         if measured_m3h is None:
             self._astray_s, self._following, self._overdue = None, False, False
             return False
