@@ -20,7 +20,8 @@ from controller.planning.system.run_algebra import Schedule, on_minutes
 STEPS_S = (900, 600, 300, 180, 120)  # the longest that is exact enough is used, for its speed
 STEP_ERROR = 0.01  # of a tank's range: how far a search's step may bend the levels
 MOST_UNSEEN_M = 0.1  # of pressure; a greater difference between steps is chance, not a bias
-HASTY_ALLOWANCE_M = 0.05  # the most that a plan with no time for a fine check keeps in hand for it
+# A plan with no time for a fine check keeps this in hand wherever the step matters at all.
+HASTY_ALLOWANCE_M, STEP_MATTERS_M = 0.05, 0.001
 # More iterations and a finer precision would improve each schedule, and try fewer of them.
 QUICK = SlpSettings(iterations=25, radius_h=1.0, precision=5e-5, patience=3, lenient=True)
 RESHAPING = replace(QUICK, iterations=40, patience=4, reshaping=True)
@@ -146,8 +147,8 @@ def calibrate(slp: SequentialLp, schedule: Schedule) -> tuple[int, Floats, Float
     """Use the longest step that will do. It is given with how much it overstates each pressure.
 
     Tanks that level out quickly swing about at a long step, which flatters a schedule. The first
-    amount is at a consumer's lowest. The second is the most at any time, since another schedule
-    may have its lowest just then.
+    amount is this schedule's. The second allows for any other, whose levels may drift several
+    times as far; only a pressure that a valve holds is spared it.
     """
     simulator, bounded = slp.simulator, ~slp.task.may_fill
     fine = simulator.replay(schedule, CHECK_STEP_S)
@@ -161,8 +162,8 @@ def calibrate(slp: SequentialLp, schedule: Schedule) -> tuple[int, Floats, Float
     unseen_m = coarse.pressures_m[:-1].min(axis=0) - fine.pressures_m[:-1].min(axis=0)
     slp.use_step(step_s, unseen_m := np.clip(unseen_m, 0, MOST_UNSEEN_M))
     rows = np.searchsorted(coarse.times_s, fine.times_s[:-1], side="right") - 1
-    most_m = (coarse.pressures_m[rows] - fine.pressures_m[:-1]).max(axis=0)
-    return step_s, unseen_m, np.maximum(np.minimum(most_m, HASTY_ALLOWANCE_M), unseen_m)
+    matters = np.abs(coarse.pressures_m[rows] - fine.pressures_m[:-1]).max(axis=0) > STEP_MATTERS_M
+    return step_s, unseen_m, np.maximum(HASTY_ALLOWANCE_M * matters, unseen_m)
 
 
 def settled(slp: SequentialLp, candidate: Candidate) -> Candidate:
