@@ -178,3 +178,17 @@ def test_a_pump_found_running_after_hours_out_of_sight_gets_its_minimum_run(away
     for poll in range(3):
         pump.update(1.0, None, Times(back_s + 60 * poll, back_s + 60 * poll, 60))
     assert pump.state.since_s == back_s and pump.state.starts_s == memory.pumps[name].state.starts_s
+
+
+def test_a_stall_of_a_flow_station_with_no_meter_is_seen_by_its_running_tags():
+    site = town(way="flow")
+    stations = {n: s.model_copy(update={"flow_tag": None}) for n, s in site.stations.items()}
+    rig = Rig(site.model_copy(update={"stations": stations})).settled()
+    rig.until(lambda: rig.plant.flows_m3h["HL"] >= 400, 6 * 3600)
+    rig.run(600)
+    assert not rig.alarms
+    stall = rig.begin("stall HL")
+    rig.until(lambda: ("not_following", "HL") in rig.alarms, 600)
+    rig.until(lambda: "HL" in rig.controller.planning.request.situation.uncontrolled_m3h, 300)
+    rig.plant.end(stall)
+    rig.until(lambda: not rig.controller.plant.stations["HL"].disobeying, 1800)

@@ -89,6 +89,8 @@ class StationTracker:
             implied_m3h = obeyed.flow_m3h if obeyed else 0.0
         self.flow_m3h = implied_m3h if fresh_m3h is None else fresh_m3h
         self._correct(fresh_m3h, implied_m3h)
+        if obeyed and pumps_seen and self.measured_m3h is None:
+            fresh_m3h = self._flow_by_pumps(obeyed)
         self._compare(obeyed, fresh_m3h, times_s)
 
     @property
@@ -233,6 +235,13 @@ class StationTracker:
         at_odds = (too_little or too_much) and self.is_steady
         usable = self.measured_m3h is not None and not at_odds
         self.flows_to_test_m3h = [shown_m3h if usable else math.nan]
+
+    def _flow_by_pumps(self, obeyed: Order) -> float | None:
+        """With no meter to read, live running tags still show a station that stands still."""
+        pumps = self.pumps.values()
+        if not any(obeyed.speeds.values()) or any(pump.report_s for pump in pumps):
+            return None
+        return obeyed.flow_m3h * any(p.running_bit.raw or p.running_bit.value for p in pumps)
 
     def _compare(self, obeyed: Order | None, measured_m3h: float | None, times_s: Times) -> None:
         elapsed_s, departure = times_s.elapsed_s, ""
