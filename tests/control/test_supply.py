@@ -132,7 +132,7 @@ def test_a_station_that_an_operator_holds_off_is_planned_as_off():
 
 
 def test_seven_hours_of_demand_stay_in_store_and_are_shown():
-    """Without a reserve, the tanks have six hours left when the cheap night begins."""
+    """This must bind: with four, the tanks have six hours left as the cheap night begins."""
     hours = "reserve_hours = 7"
     town = Town(edited(60, reservoirs_Main=hours, reservoirs_Tower=hours), hour=12, noise=0.1)
     least_h = 99
