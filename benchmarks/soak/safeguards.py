@@ -26,7 +26,7 @@ def _barred(pump: pumps.PumpTracker, from_s: float, failed: bool) -> None:
     pump.failed, pump.held_off_until_s = True, from_s + pumps.RETRY_S
 
 
-def _soon_pumping_again(site: Any, situation: Any, present_m3h: Any, _: Any) -> Any:
+def _soon_pumping_again(site: Any, situation: Any, present_m3h: Any, *_: Any) -> Any:
     return uncontrolled_flows.uncontrolled_flows(site, situation, present_m3h)
 
 

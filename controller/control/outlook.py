@@ -102,15 +102,14 @@ class Outlook:
             previous=previous,
             urgent=urgent,
         )
-        unregulated = [
-            n for n, tracker in plant.stations.items() if tracker.local or tracker.disobeying
-        ]
+        stuck = [name for name, tracker in plant.stations.items() if tracker.disobeying]
+        unregulated = [name for name, tracker in plant.stations.items() if tracker.local] + stuck
         # Where no tag shows what an operator has done with a station, it may well be off.
         uncontrolled = {
             name: 0.0 if flow_m3h is None and plant.stations[name].local else flow_m3h
             for name, flow_m3h in uncontrolled.items()
         }
-        flows_m3h = uncontrolled_flows(self._site, situation, uncontrolled, unregulated)
+        flows_m3h = uncontrolled_flows(self._site, situation, uncontrolled, unregulated, stuck)
         situation = replace(situation, uncontrolled_m3h=flows_m3h)
         situation = instructed(self._site, situation, plant.instructions.all)
         self.ahead = DemandAhead(self._site, situation.times_s, situation.demand_m3h, self._shares)

@@ -11,6 +11,9 @@ from controller.planning.system.network import depths
 from controller.planning.system.zones import zone_links, zone_numbers
 
 CARRY_ON_S = HOUR_S
+# So far ahead, room is made for all that a stuck station delivers. More fills the tanks beyond it
+# sooner, at any price.
+STUCK_S = 2 * HOUR_S
 SETTLE_S = 4 * HOUR_S  # in which level control is taken to bring a tank back to its usual volume
 LEVEL_BAND = (0.15, 0.85)  # of the range: where a PLC's level control is taken to switch
 
@@ -20,11 +23,13 @@ def uncontrolled_flows(
     situation: Situation,
     present_m3h: Mapping[str, float | None],
     unregulated: Collection[str] = (),
+    stuck: Collection[str] = (),
 ) -> dict[str, Floats]:
     """Each named station carries on as it is for a while, then keeps its reservoir supplied.
 
     That is what level control does. Nothing switches an `unregulated` station, such as one that an
-    operator holds: it carries on for the whole plan, and only a full reservoir throttles it.
+    operator holds: it carries on for the whole plan, and only a full reservoir throttles it. One
+    that is `stuck` is not trusted to stop there, so the plan passes its water on while it can.
     """
     if not present_m3h:
         return {}
@@ -44,7 +49,9 @@ def uncontrolled_flows(
         flows[name] = np.empty_like(steady_m3h[name])
         for step, seconds in enumerate(np.diff(situation.times_s)):
             need_m3h, hours = steady_m3h[name][step], seconds / HOUR_S
-            if now_m3h is not None and situation.times_s[step] < until_s:
+            if now_m3h and name in stuck and situation.times_s[step] < situation.now_s + STUCK_S:
+                rise_m3 = (now_m3h - need_m3h) * hours
+            elif now_m3h is not None and situation.times_s[step] < until_s:
                 rise_m3 = (now_m3h - need_m3h) * hours
                 rise_m3 = min(max(rise_m3, min(low_m3 - volume_m3, 0)), max(high_m3 - volume_m3, 0))
             else:

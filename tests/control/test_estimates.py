@@ -105,3 +105,12 @@ def test_a_status_bit_changes_only_when_it_has_lasted_even_from_the_first_poll(p
     values = [bit.update(read, number * poll_s) for number, read in enumerate(reads)]
     assert values == [True] * (2 * polls - 1) + [False]
     assert bit.changed_s == polls * poll_s
+
+
+def test_the_water_of_a_station_that_is_stuck_on_is_passed_on_though_that_is_dear():
+    rig = Rig(site_of(poll_s=60), NOON_S, sensor_noise=0).settled()
+    rig.run(18 * 3600)
+    assert rig.plant.flows_m3h["P1"] == 2500
+    rig.begin("stuck P1")
+    rig.run(3 * 3600)
+    assert not rig.plant.account.violations
