@@ -137,3 +137,15 @@ def test_a_false_first_reading_is_not_held_against_the_true_ones(false_m3, polls
     tank = Tank(lambda tank: false_m3 if tank.now_s <= polls * POLL_S else live(tank))
     tank.run(0.1).run(1)
     assert not tank.doubted_s and tank.worst_m3 < 5
+
+
+@pytest.mark.parametrize("sensor", [stepped, held(stepped)])
+def test_a_level_that_comes_back_where_it_was_lost_has_not_been_seen_to_stand(sensor):
+    tank = Tank(sensor).run(1)
+    for _ in range(360):  # for an hour the plan would have drawn it down, but the PLC kept it up
+        tank.now_s += POLL_S
+        tank.level.update(Reading(None), tank.now_s, Movement(POLL_S, -0.3, 0.05, 0.7, 0.7))
+    tank.now_s += 7200
+    tank.run(0.02)
+    assert tank.level.problem == ""
+    assert tank.run(0.5).doubted_s == []

@@ -134,6 +134,9 @@ class LevelTracker:
         self.fresh_m3 = None
         if reading is None:
             return
+        if reading.value is None:
+            # Unseen, it may have gone anywhere and come back, so that time proves no freeze.
+            self._moved.error_m3 += movement.doubt_m3
         was_trusted = not self.problem
         self.disputed_m3 = None
         if reading.value is None or not math.isfinite(reading.value):
