@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.control.commanding.guard import Guard
 from controller.control.controller import Controller
 from controller.control.estimation.stations import StationTracker
 from controller.control.orders import Order
@@ -192,3 +193,42 @@ def test_a_stall_of_a_flow_station_with_no_meter_is_seen_by_its_running_tags():
     rig.until(lambda: "HL" in rig.controller.planning.request.situation.uncontrolled_m3h, 300)
     rig.plant.end(stall)
     rig.until(lambda: not rig.controller.plant.stations["HL"].disobeying, 1800)
+
+
+def _boost_through(polls, way="runs", **pumps):
+    """Boost under its guard. Each poll has what B1 and B2 read, and what is planned for them."""
+    site = town(60, way, **pumps)
+    boost, guard = StationTracker("Boost", site.stations["Boost"], site), Guard(site)
+    for poll, (shown, wanted) in enumerate(polls):
+        times_s = Times(MIDNIGHT_S + 60 * poll, 60 * poll, 60)
+        readings = {Signal("running", f"B{n + 1}"): Reading(float(shown[n])) for n in (0, 1)}
+        boost.update(readings, times_s)
+        planned = Order(0.0, {"B1": float(wanted[0]), "B2": float(wanted[1])}, "")
+        boost.order = guard.check(boost, planned, times_s, staggered=False).order
+        boost.commanded = True
+        yield boost
+
+
+def test_a_pump_that_answers_for_another_is_seen_to_though_it_is_next_in_the_plan():
+    polls = [("00", "00")] * 2 + [("00", "10")] + [("01", "11")] * 3 + [("11", "11")] * 9
+    for boost in _boost_through(polls):
+        assert not any(pump.complaint for pump in boost.pumps.values())
+    assert boost.rotation.seen and boost.order.speeds == {"B1": 1, "B2": 1}
+
+
+def test_a_restart_on_the_other_pump_is_not_stopped_as_a_failure_of_the_first():
+    for boost in _boost_through([("10", "10")] * 30 + [("00", "10")] + [("01", "10")] * 5):
+        assert boost.order.flow_m3h == 90
+    assert boost.rotation.seen and boost.order.speeds == {"B1": 0, "B2": 1}
+
+
+def test_one_false_read_of_a_resting_pump_is_no_rotation():
+    *_, boost = _boost_through([("10", "10")] * 9 + [("11", "10")] + [("10", "10")] * 3)
+    assert not boost.rotation.seen and boost.order.speeds == {"B1": 1, "B2": 0}
+
+
+def test_a_count_is_not_raised_onto_a_pump_that_the_plc_has_just_rested():
+    polls = [("10", "10")] * 30 + [("00", "10")] + [("00", "11")] * 2 + [("01", "11")] * 9
+    boosts = _boost_through(polls, "count", B1={"min_rest_minutes": 10})
+    counts = [sum(boost.order.speeds.values()) for boost in boosts]
+    assert counts == [1] * 40 + [2] * 2

@@ -24,6 +24,8 @@ def switch_refusal(pump: Pump, pump_tracker: PumpTracker, speed: float, now_s: f
     """Why a pump's command may not be changed to this speed, from or to 0."""
     if bool(speed) == pump_tracker.state.running:
         return "has yet to obey its last command"  # which could still land, and then this one
+    if speed and pump_tracker.running_bit.raw:
+        return "reads as running already"  # a command now would hide that the PLC picked it
     if speed:
         return start_refusal(pump, pump_tracker, now_s)
     ran_s = now_s - pump_tracker.state.since_s
@@ -69,8 +71,17 @@ def on_the_pumps_that_run(tracker: StationTracker, order: Order, now_s: float) -
         return (pump.usable, bool(sent[name]), held == bool(sent[name]), bool(order.speeds[name]))
 
     wanted = sorted(order.speeds.values(), reverse=True)
+    # A pump that the PLC has just rested still has its order, until another starts in its place.
+    able = sum(
+        pump.state.running or not start_refusal(tracker.station.pumps[name], pump, now_s)
+        for name, pump in tracker.pumps.items()
+        if pump.usable
+    )
+    count = sum(map(bool, sent.values()))
+    most = max(count, able) if tracker.settled else count
+    wanted = [speed * (rank < most) for rank, speed in enumerate(wanted)]
     starting = any(pump.starting and not pump.overdue for pump in tracker.pumps.values())
-    if starting and sum(map(bool, wanted)) < sum(map(bool, sent.values())):
+    if starting and sum(map(bool, wanted)) < count:
         return order._replace(speeds=sent)  # or the PLC might withdraw that start
     speeds = dict(zip(sorted(sent, key=claim, reverse=True), wanted, strict=True))
     return order._replace(speeds=speeds) if may_run_together(tracker.station, speeds) else order

@@ -38,9 +38,16 @@ class Rotation:
         speeds = dict(order.speeds)
         self.seen &= times_s.elapsed_s - self._seen_s < REMEMBERED_S
         missing = [n for n, pump in pumps.items() if speeds[n] and running[n] == 0]
-        # One report shows both the stop and the start, and the stop must not be judged first.
+        # A stop and a start that show together are no false read, and the stop must not be judged
+        # first. A slow report shows both at once too.
+        stopped = any(pumps[name].state.running for name in missing)
         swapped = missing and any(
-            pump.started_by_itself or (pump.report_s and running[n] and not speeds[n])
+            pump.started_by_itself
+            or (
+                running[n]
+                and not speeds[n]
+                and (pump.report_s or (stopped and not pump.state.running))
+            )
             for n, pump in pumps.items()
         )
         # A PLC that only counts its commands lets a changeover pass, and keeps the pump it has.
