@@ -14,7 +14,7 @@ from controller.model.situation import expected_situation
 from controller.planning.flows import methods, problem
 from controller.planning.flows.bound import lower_bound
 from controller.planning.flows.formulation import build_problem
-from controller.planning.flows.progressive.retiming import Retiming
+from controller.planning.flows.progressive.retiming import Guide, Retiming
 from controller.planning.planner import make_plan
 from controller.planning.requirements.statement import requirements_of
 from tests.planning.sites import TANK, close, plan_of, situation_of, small_site
@@ -71,6 +71,19 @@ def test_a_routine_re_plan_is_proven_without_piqp(ein_ziv, noon_s):
     warm = make_plan(site, replace(situation, previous=previous))
     assert warm.method == "po" and 1 <= warm.sweeps <= 2 and warm.gap < 5e-5
     assert warm.cost == pytest.approx(make_plan(site, situation).cost, rel=5e-5)
+
+
+def test_a_margin_that_has_shrunk_does_not_lose_the_last_plans_cuts(ein_ziv, noon_s):
+    situation = replace(expected_situation(ein_ziv, noon_s), margins_m3=np.full(7, 50.0))
+    last = make_plan(ein_ziv, situation)
+    shrunk = build_problem(
+        requirements_of(ein_ziv, replace(situation, margins_m3=np.full(7, 45.0)))
+    )
+    guide = Guide(last.volumes_m3[:, 1:], last.water_values)
+    held = Retiming(shrunk, last.flows_m3h, guide).held[:, :-1]
+    rises = np.diff(last.water_values)  # up past a full tank, and down past a low one
+    binding = np.abs(rises) > 1e-3
+    assert binding.sum() > 7 and (held == np.sign(rises))[binding].all()
 
 
 @pytest.mark.parametrize("parallel_share", [0, 0.3])

@@ -17,6 +17,9 @@ from controller.planning.flows.progressive.stretches import Stretches
 from controller.planning.system.curves import whole
 
 AT_LIMIT = 1e-5  # of a range; a volume that starts nearer than this is held at the limit
+# Margins move between plans, and the limits with them. A volume this near one is held too, if the
+# last plan's water value changed there by more than rounding, as a share of the mean cost of a m³.
+NEAR_LIMIT, VALUE_ROUNDING = 0.05, 1e-6
 
 
 class Guide(NamedTuple):
@@ -48,11 +51,8 @@ class Retiming:
         self.value_brake = ValueBrake(self.needs_m3.shape, self.per_m3)
         self.weights, self.unsettled_m3 = np.ones(self.needs_m3.shape), np.inf
         volumes_m3, self.water_values = guide or ((self.low_m3 + self.high_m3) / 2, self._costs())
-        near_m3 = AT_LIMIT * (self.high_m3 - self.low_m3) + SPECK_M3
         # [reservoir, boundary after now]: 1 where the volume is held full, -1 where at its least.
-        self.held = np.where(
-            volumes_m3 >= self.high_m3 - near_m3, 1, -1 * (volumes_m3 <= self.low_m3 + near_m3)
-        )
+        self.held = self._first_cuts(volumes_m3)
         self.roomy = self.high_m3 > self.low_m3 + SPECK_M3
         self.held[~self.roomy] = 1
         self._stretches: Stretches | None = None  # of the last sweep
@@ -101,6 +101,18 @@ class Retiming:
         self.moved_m3 += self.flow_brake.braked_m3(possible_m3 - self.moved_m3)
         unmoved_m3 = np.abs(wanted_m3 - self.moved_m3).sum()
         self.unsettled_m3 = np.abs(left_m3).sum() + crossed_m3 + unmoved_m3
+
+    def _first_cuts(self, volumes_m3: Floats) -> np.ndarray:
+        """Where these volumes are at a limit, or were before it moved."""
+        holding = holding_costs(self.problem, self.water_values) / self.per_m3
+
+        def near(side: int, room_m3: Floats) -> np.ndarray:
+            share = np.where(side * holding < -VALUE_ROUNDING, NEAR_LIMIT, AT_LIMIT)
+            return room_m3 <= share * (self.high_m3 - self.low_m3) + SPECK_M3
+
+        return np.where(
+            near(1, self.high_m3 - volumes_m3), 1, -1 * near(-1, volumes_m3 - self.low_m3)
+        )
 
     def _answers(self, lifts: Floats) -> tuple[Floats, Floats]:
         """What each station would move at these lifts, and how much more for each unit more."""
