@@ -29,11 +29,16 @@ def lower_bound(
     cost, total = problem.cost, 0.0
     if problem.coupled:
         cost, total = _with_side_rows(problem, np.maximum(side_values, 0.0), above)
-    total += cost.least_less(lifts_per_m3(problem, water_values)).sum(axis=0) @ problem.hours
+    total += least_step_costs(problem, cost, water_values).sum()
     total += (water_values * problem.demand_m3h).sum(axis=0) @ problem.hours
-    holding = holding_costs(problem, water_values)
-    total += (holding * np.where(holding > 0, *problem.reachable_m3)).sum()
     return float(total - water_values[:, 0] @ problem.initial_m3)
+
+
+def least_step_costs(problem: Problem, cost: Curve, water_values: Floats) -> Floats:
+    """[step]: the least that pumping can cost beyond its worth, and that storage can lose."""
+    pumping = cost.least_less(lifts_per_m3(problem, water_values)).sum(axis=0) * problem.hours
+    holding = holding_costs(problem, water_values)
+    return pumping + (holding * np.where(holding > 0, *problem.reachable_m3)).sum(axis=0)
 
 
 def _with_side_rows(problem: Problem, values: Floats, above: bool) -> tuple[Curve, float]:

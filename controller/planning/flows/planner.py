@@ -1,5 +1,6 @@
 """The flow planner: solve for each station's flows, and prove a bound on their cost."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from controller.planning.flows.programme import tidy_flows
 from controller.planning.flows.progressive.retiming import Guide
 from controller.planning.flows.rationing import rationed_on_points, solve_rationed
 from controller.planning.flows.repair import level_flows
-from controller.planning.flows.stability import kept_schedule
+from controller.planning.flows.stability import Keeping
 from controller.planning.requirements.statement import Requirements
 
 ROUNDING = 1e-10  # of the cost; the bound is lowered by this, so that it stays one
@@ -81,30 +82,23 @@ def plan_flows(requirements: Requirements, method: Method, seconds_left: Seconds
     start_m3h = np.minimum(previous.flows_m3h, asked.max_m3h) if previous else level_flows(asked)
     guide = previous and Guide(previous.volumes_m3, previous.water_values)
     effort = Effort(method, site.planner.gap_percent / 100, steps, seconds_left, guide)
-    penalty = None if ending.free else ENDING_MISSED if ending.required else ROLLING_ENDING_MISSED
-    solved = [
-        solve_rationed(requirements.volumes, case, start_m3h, effort, penalty)
-        for case in cases
-        if case is asked or seconds_left() > 0
-    ]
-    if len(solved) > 1:
-        solved.sort(key=lambda case: case[0].objective(case[1].flows_m3h))
-    problem, solution = solved[0]
-    if len(discrete_stations(problem)):
-        problem, solution = rationed_on_points(
-            requirements.volumes, asked, solved[0], effort, penalty
-        )
-    kept = None
+    keeping = None
     if previous and site.planner.keep_percent and not site.pumps:
-        allowance = site.planner.keep_percent / 100 * problem.cost_scale(solution.flows_m3h, steps)
-        kept = kept_schedule(problem, solution, previous, allowance)
+        keeping = Keeping(asked, previous, site.planner.keep_percent / 100, steps)
+    if guide and (kept := keeping and keeping.unsolved()):
+        # The last best plan is handed on, to start the next solve from.
+        solved = [(asked, Solution(start_m3h, guide.water_values, np.zeros(0), "kept"))]
+        (problem, solution), best_m3 = solved[0], guide.volumes_m3
+    else:
+        solved = _solved(requirements, cases, start_m3h, effort)
+        problem, solution = solved[0]
+        kept = keeping and keeping.beside(problem, solution)
+        best_m3 = problem.volumes_m3(solution.flows_m3h)[:, 1:]
     flows_m3h, losses = kept or (solution.flows_m3h, np.zeros_like(problem.hours))
     flows_m3h = tidy_flows(problem, flows_m3h)
     forgone = np.cumsum(np.append(previous.forgone if previous else 0.0, losses))
-    memory = remember(problem, solution, flows_m3h, forgone)
-    (horizon, solution), *rivals = (
-        _cropped(*case, steps, flows_m3h) for case in ((problem, solution), *solved[1:])
-    )
+    memory = remember(problem, solution, best_m3, flows_m3h, forgone)
+    (horizon, solution), *rivals = (_cropped(*case, steps, flows_m3h) for case in solved)
     unserved_m3h = asked.demand_m3h[:, :steps] - horizon.demand_m3h
     operation = _operation(
         requirements, horizon, flows_m3h[:, :steps], unserved_m3h, problem.drawn_kw(flows_m3h)
@@ -117,6 +111,24 @@ def plan_flows(requirements: Requirements, method: Method, seconds_left: Seconds
     return FlowResult(
         operation, horizon, solution, bool(kept), memory, tuple(rivals) if whole else None
     )
+
+
+def _solved(
+    requirements: Requirements, cases: Sequence[Problem], start_m3h: Floats, effort: Effort
+) -> list[tuple[Problem, Solution]]:
+    """The bill's convex cases that there was time for, the cheapest first."""
+    asked, limits, ending = cases[0], requirements.volumes, requirements.ending
+    penalty = None if ending.free else ENDING_MISSED if ending.required else ROLLING_ENDING_MISSED
+    solved = [
+        solve_rationed(limits, case, start_m3h, effort, penalty)
+        for case in cases
+        if case is asked or effort.seconds_left() > 0
+    ]
+    if len(solved) > 1:
+        solved.sort(key=lambda case: case[0].objective(case[1].flows_m3h))
+    if len(discrete_stations(solved[0][0])):
+        solved[0] = rationed_on_points(limits, asked, solved[0], effort, penalty)
+    return solved
 
 
 def _cropped(

@@ -21,13 +21,13 @@ class PreviousPlan(NamedTuple):
 
 
 def remember(
-    problem: Problem, best: Solution, running_m3h: Floats, forgone: Floats
+    problem: Problem, best: Solution, best_m3: Floats, running_m3h: Floats, forgone: Floats
 ) -> dict[str, Floats]:
-    """All the steps that were solved, also those after the horizon."""
+    """All the steps that were solved, also those after the horizon. `best_m3` is after now."""
     return {
         "times_s": problem.times_s,
         "flows_m3h": best.flows_m3h + problem.uncontrolled_m3h,
-        "volumes_m3": problem.volumes_m3(best.flows_m3h),
+        "volumes_m3": np.column_stack([problem.initial_m3, best_m3]),
         "water_values": best.water_values,
         "running_m3h": running_m3h + problem.uncontrolled_m3h,
         "forgone": forgone,

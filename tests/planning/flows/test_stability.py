@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.random_networks import START_S, random_site
 from controller.model.series import Series
 from controller.model.situation import expected_situation
 from controller.planning.planner import make_plan
@@ -79,3 +80,25 @@ def test_keeping_neither_drifts_nor_loses_more_than_its_share(ein_ziv, noon_s):
     close(volumes_m3[::48].sum(axis=1), best_m3[::48].sum(axis=1), 50)
     daily_gains_m3 = np.diff(volumes_m3[::48].sum(axis=1))
     assert (daily_gains_m3[1:] < daily_gains_m3[:-1]).all()  # towards one daily cycle
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_is_kept_without_a_solve_is_within_its_share_of_a_fresh_optimum(seed):
+    site = random_site(seed, 6, 60, 0.3 * (seed % 2))
+    keeping = site.model_copy(
+        update={"planner": site.planner.model_copy(update={"keep_percent": 0.1})}
+    )
+    situation = expected_situation(site, START_S)
+    running, noise, unsolved = make_plan(site, situation), np.random.default_rng(seed), []
+    for error in (0.0001, 0.001, 0.01, 0.03, 0.1, 0.3):
+        prices = {
+            name: Series(each.edges_s, each.values * noise.normal(1, error, len(each.values)))
+            for name, each in situation.prices.items()
+        }
+        changed = replace(
+            situation, prices=prices, demand_m3h=situation.demand_m3h * (1 - error / 99)
+        )
+        plan = make_plan(keeping, replace(changed, previous=running))
+        assert plan.feasible and plan.cost <= 1.001 * make_plan(site, changed).cost
+        unsolved.append(plan.kept and not plan.sweeps)
+    assert unsolved[0] and not unsolved[-1]
