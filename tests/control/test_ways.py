@@ -232,3 +232,14 @@ def test_a_count_is_not_raised_onto_a_pump_that_the_plc_has_just_rested():
     boosts = _boost_through(polls, "count", B1={"min_rest_minutes": 10})
     counts = [sum(boost.order.speeds.values()) for boost in boosts]
     assert counts == [1] * 40 + [2] * 2
+
+
+def test_a_pump_that_is_stopped_before_its_start_is_confirmed_still_gets_its_rest():
+    polls = [("00", "00")] * 2 + [("00", "10"), ("10", "10")] + [("00", "10")] * 12
+    ordered = []
+    for poll, boost in enumerate(_boost_through(polls, B1={"min_rest_minutes": 10})):
+        if poll == 3:  # as the guard stops it for a full tank
+            boost.order = Order(0.0, {"B1": 0.0, "B2": 0.0}, "")
+        ordered.append(boost.order.speeds["B1"])
+    assert ordered == [0, 0, 1] + [0] * 11 + [1] * 2
+    assert len(boost.pumps["B1"].state.starts_s) == 1 and not boost.pumps["B1"].complaint

@@ -105,6 +105,10 @@ class PumpTracker:
         # A start outlives a lapse of control, so that taking control again does not withdraw it.
         lapse = speed is None and self.available and self.starting and not self.overdue
         if not lapse and ordered != self._ordered:
+            if ordered is False and self.starting and self.running_bit.raw:
+                # Stopped before its start was confirmed, it has run all the same, and must rest.
+                self.running_bit = StatusBit(True, presumed=True)
+                self._note_state(True, now_s - seconds, now_s)
             self._ordered = ordered
             self._switching_s = elapsed_s - seconds if ordered == (not self.state.running) else None
             self._ordered_s = elapsed_s if self.switching else self._ordered_s
