@@ -208,4 +208,6 @@ class PlcProgram:
                 if unit in drive.stopped:
                     asked[unit] = 0.0
                 elif self._script.find("stuck", name, unit):
-                    asked[unit] = before[unit]
+                    # What it delivered has been weakened once, and the motors will do so again.
+                    wear = not station.pumps and self._script.find("off-curve", name)
+                    asked[unit] = before[unit] / (wear.amount if wear and wear.amount else 1.0)

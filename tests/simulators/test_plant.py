@@ -85,6 +85,14 @@ def test_equipment_that_fails(kind, available, m3):
     assert plant.account.pumped_m3["Lift"] == approx(0.5 + m3 + 1)
 
 
+@pytest.mark.parametrize("share", [0.8, 1.2])
+def test_a_station_that_is_off_its_curve_sticks_at_the_flow_that_it_had(share):
+    plant = commanded({SETPOINT: 100}, ["stuck Lift at 10s for 30m"])
+    plant.begin(Event("off-curve", "Lift", value=share))
+    plant.advance(1200)
+    assert plant.flows_m3h["Lift"] == approx(100 * share)
+
+
 def test_a_planned_outage_is_real():
     outage = {"from": "2026-01-15T00:10:30", "to": "2026-01-15T00:40:30"}
     plant = commanded({SETPOINT: 100}, station={"outages": [outage]})
