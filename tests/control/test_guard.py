@@ -172,3 +172,27 @@ def test_a_station_that_is_given_a_flow_is_asked_only_for_the_pumps_that_may_sta
     guard.tanks.watch({"Tower": TankView(100, 100)}, NOON_S)
     order, _ = guard.check(tracker, Order(0.0, {"B1": 0, "B2": 0}, ""), Times(NOON_S, 0, 2), False)
     assert (order.flow_m3h, order.speeds) == (90, {"B1": 0, "B2": 1})
+
+
+@pytest.mark.parametrize(
+    ("way", "spare_m3", "net_m3h", "pumps"),
+    [
+        ("flow", 95, 0, 2),
+        ("flow", 50, 0, 1),
+        ("flow", 40, 0, 0),
+        ("flow", 40, 110, 2),
+        ("flow", 95, -110, 0),
+        ("runs", 40, 0, 2),
+    ],
+)
+def test_a_plc_that_keeps_minimum_runs_is_given_no_start_that_overdraws(
+    way, spare_m3, net_m3h, pumps
+):
+    rules = {"min_run_minutes": 30}  # in which each draws 45 m³
+    site = town(way=way, B1=rules, B2=rules)
+    guard, tracker = Guard(site), StationTracker("Boost", site.stations["Boost"], site)
+    main_m3 = site.reservoirs["Main"].floor_m3 + spare_m3
+    views = {"Main": TankView(main_m3, main_m3, net_m3h=net_m3h), "Tower": TankView(100, 100)}
+    guard.tanks.watch(views, NOON_S)
+    order, _ = guard.check(tracker, Order(0.0, {"B1": 0, "B2": 0}, ""), Times(NOON_S, 0, 2), False)
+    assert (order.flow_m3h, sum(order.speeds.values())) == (90 * pumps, pumps)

@@ -58,7 +58,8 @@ class Guard:
         within = self._within_pump_rules if tracker.switches_pumps else self._within_flow_limits
         order, alarm = within(tracker, _in_service(tracker, order), times_s), ""
         # Supply is judged by what the rules leave of the order, not by what the plan asked.
-        if (need := self.tanks.need(station)) and (more := _more(tracker, order, need, now_s)):
+        need = self.tanks.need(station)
+        if need and (more := _more(tracker, order, self.tanks, need, now_s)):
             order, alarm = within(tracker, more, times_s), f"is run above its plan because {need}"
         if tank:
             order = within_reach(tracker, order, tank)
@@ -138,7 +139,9 @@ def _in_service(tracker: StationTracker, order: Order) -> Order:
     return Order(pump_flow_m3h(tracker.station, speeds), speeds, reason)
 
 
-def _more(tracker: StationTracker, order: Order, reason: str, now_s: float) -> Order | None:
+def _more(
+    tracker: StationTracker, order: Order, tanks: TankWatch, reason: str, now_s: float
+) -> Order | None:
     """The most that the station may deliver, if that is more than the order."""
     station = tracker.station
     usable = [name for name, pump in tracker.pumps.items() if pump.usable and not pump.taken_out]
@@ -146,6 +149,13 @@ def _more(tracker: StationTracker, order: Order, reason: str, now_s: float) -> O
     if not tracker.switches_pumps:
         # The PLC starts as many pumps as a flow takes, so only those that may run are asked for.
         speeds = {name: float(name in ready) for name in tracker.pumps}
+        # It may well keep each for its minimum run, whatever the setpoint says by then.
+        for name in reversed(tracker.pumps):
+            resting = not (order.speeds[name] or tracker.standing_speeds[name])
+            more_m3h = pump_flow_m3h(station, speeds) - order.flow_m3h
+            hours = station.pumps[name].min_run_minutes / 60
+            if resting and tanks.overdraws(station, more_m3h, hours):
+                speeds[name] = 0.0
         most_m3h = min(tracker.capacity_m3h, pump_flow_m3h(station, speeds) if speeds else math.inf)
         more = order.flow_m3h < 0.99 * most_m3h and not tracker.taken_out
         return Order(most_m3h, speeds, reason) if more else None

@@ -40,7 +40,7 @@ def tank_views(
     inflows_m3h, views = plant.network.net(flows_m3h), {}
     for row, (name, level) in enumerate(plant.levels.items()):
         demand_m3h, wait_s = plant.planned_demand_m3h[row], unfed_s.get(name, 0.0)
-        beliefs_m3, unfed_m3 = [level.volume_m3, *level.witnesses_m3], 0.0
+        beliefs_m3, unfed_m3, net_m3h = [level.volume_m3, *level.witnesses_m3], 0.0, 0.0
         if not plant.diffuse[row]:
             net_m3h = inflows_m3h[row] - demand_m3h
             ahead_s = rising_s if net_m3h > 0 else falling_s
@@ -53,6 +53,7 @@ def tank_views(
             unfed_m3,
             wait_s >= UNFED_S,
             hours_left.get(name, math.inf),
+            net_m3h,
         )
     return views
 

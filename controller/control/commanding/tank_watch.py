@@ -28,6 +28,7 @@ class TankView:
     unfed_m3: float = 0.0  # what its zone will draw before any station can fill it again
     cut_off: bool = False  # nobody knows when that will be
     hours_left: float = math.inf  # until it is empty, with only its zone drawing
+    net_m3h: float = 0.0  # at which it rises, if the proposed orders are obeyed
 
 
 class _Tank:
@@ -42,7 +43,8 @@ class _Tank:
         # In a pipe network a station also serves other tanks, so it stops only at the limit.
         self._buffer_m3 = min(BUFFER * self._range_m3, margin_m3 / 2) * (site.hydraulics is None)
         self._top_m3 = math.inf if site.may_fill(name) else max(reservoir.max_m3) - self._buffer_m3
-        self._bottom_m3 = reservoir.floor_m3 + self._buffer_m3 / 2
+        self.floor_m3 = reservoir.floor_m3
+        self._bottom_m3 = self.floor_m3 + self._buffer_m3 / 2
         self._reserve_m3 = min(reservoir.min_m3) + self._buffer_m3 / 2
         self.has_emergency_floor = reservoir.emergency_m3 is not None
         self.view = TankView(math.nan, math.nan)
@@ -113,6 +115,13 @@ class TankWatch:
         if drawn.in_reserve and not self.shortage:
             return f"{origin} is at its minimum"
         return f"{origin} is low and cannot be filled" if drawn.rationed else ""
+
+    def overdraws(self, station: Station, more_m3h: float, hours: float) -> bool:
+        """Whether so much more flow, for so long, would take its supply below the floor."""
+        drawn = self._tanks.get(station.origin)
+        if not drawn or station.origin == station.destination:
+            return False
+        return drawn.view.low_m3 + (drawn.view.net_m3h - more_m3h) * hours < drawn.floor_m3
 
     def need(self, station: Station) -> str:
         """Why the station must deliver all that it can."""
