@@ -243,3 +243,17 @@ def test_a_pump_that_is_stopped_before_its_start_is_confirmed_still_gets_its_res
         ordered.append(boost.order.speeds["B1"])
     assert ordered == [0, 0, 1] + [0] * 11 + [1] * 2
     assert len(boost.pumps["B1"].state.starts_s) == 1 and not boost.pumps["B1"].complaint
+
+
+def test_a_station_that_was_out_when_its_plc_was_lost_may_have_filled_its_tank_since():
+    rig = Rig(town(60), MIDNIGHT_S + 17 * HOUR_S).settled()
+    trip = rig.begin("trip Boost")
+    rig.until(lambda: rig.plant.volumes_m3["Tower"] < 150, 6 * HOUR_S)
+    lost = rig.begin("lost main")
+    rig.run(120)
+    rig.plant.end(trip)
+    rig.run(HOUR_S)
+    rig.plant.end(lost)
+    rig.until(lambda: rig.controller.plant.stations["Boost"].commanded, 600)
+    tower = rig.controller.plant.levels["Tower"]
+    assert tower.volume_m3 == pytest.approx(rig.plant.volumes_m3["Tower"], abs=5)

@@ -85,7 +85,8 @@ class StationTracker:
         stale = obeyed and self.report_s and self.steady_s < self.unseen_s + self.report_s
         fresh_m3h = None if stale else self.measured_m3h
         implied_m3h = pump_flow_m3h(self.station, self.speeds) if pumps_seen else None
-        if implied_m3h is None and (obeyed or not self.available):
+        # One that was out when it was last read may be back, and running on level control.
+        if implied_m3h is None and (obeyed or (not self.available and available is not None)):
             implied_m3h = obeyed.flow_m3h if obeyed else 0.0
         self.flow_m3h = implied_m3h if fresh_m3h is None else fresh_m3h
         self._correct(fresh_m3h, implied_m3h)
