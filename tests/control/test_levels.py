@@ -149,3 +149,18 @@ def test_a_level_that_comes_back_where_it_was_lost_has_not_been_seen_to_stand(se
     tank.run(0.02)
     assert tank.level.problem == ""
     assert tank.run(0.5).doubted_s == []
+
+
+@pytest.mark.parametrize(("expected_m3", "believed"), [(0.3, True), (-0.3, False)])
+def test_a_level_that_creeps_against_the_flows_is_believed_if_it_shows_less_water(
+    expected_m3, believed
+):
+    """A burst, or a wrong meter, holds the water nearly still while the flows say that it moves."""
+    level, problems = Tank(stepped).level, []
+    for poll in range(4000):
+        reading = Reading(round(500 + poll * expected_m3 / 10, -1) / 100, resolution=0.1)
+        level.update(reading, poll * POLL_S, Movement(POLL_S, expected_m3, 0.02, 0.5, 0.7))
+        problems.append(level.problem)
+    found = next(poll for poll, problem in enumerate(problems) if problem.startswith("is frozen"))
+    assert "but not as the flows say" in problems[3000]
+    assert ("" in problems[max(found, 3000) :]) == believed

@@ -31,8 +31,17 @@ class Dispute:
         return self._too_high and self._seconds >= self._long_s
 
     @property
+    def has_moved(self) -> bool:
+        """Whether it is further from where it stood than a stuck instrument strays."""
+        return not self._is_stuck and self._moved_m3 > FLICKER * self._range_m3
+
+    @property
+    def _moved_m3(self) -> float:
+        return abs(self._reading_m3 - self._first_m3)
+
+    @property
     def _is_stuck(self) -> bool:
-        return self.frozen and abs(self._reading_m3 - self._first_m3) <= self._wander_m3
+        return self.frozen and self._moved_m3 <= self._wander_m3
 
     def watch(self, reading_m3: float, expected_m3: float, seconds: float) -> None:
         """Take in a reading, and the change that the flows should have made since the last."""
@@ -45,16 +54,20 @@ class Dispute:
             self._follows = FOLLOWS[0] <= risen_m3 / (self._expected_m3 or 1e-9) <= FOLLOWS[1]
             self._trial_from_m3, self._expected_m3 = reading_m3, 0.0
 
-    def is_over(self, agrees: bool, leap_m3: float) -> bool:
+    def is_over(self, off_m3: float, near_m3: float, leap_m3: float) -> bool:
         """Whether a reading that the balance cannot rule out is now believed.
 
-        It `agrees` if it is close to the balance. A change of more than `leap_m3` is a repair.
+        It is `off_m3` above the balance, and agrees with it within `near_m3`. A change of more
+        than `leap_m3` is a repair.
         """
         if self._is_stuck:
             return False
+        agrees = abs(off_m3) <= near_m3
         if self._seconds < self._long_s:
-            moved = abs(self._reading_m3 - self._first_m3) > FLICKER * self._range_m3
-            return agrees or moved or not self.frozen
+            return agrees or self.has_moved or not self.frozen
         if self._too_high:
             return self._rise_m3 < -leap_m3
-        return self._follows or abs(self._rise_m3) > leap_m3 or (self.frozen and agrees)
+        # One that has gone this far lives. It may show less water than the flows for a burst.
+        loses_water = off_m3 < 0 and self._moved_m3 >= PROOF * self._range_m3
+        thawed = self.frozen and (agrees or loses_water)
+        return self._follows or abs(self._rise_m3) > leap_m3 or thawed

@@ -184,7 +184,7 @@ class LevelTracker:
             leap_m3 = near_m3 + abs(movement.change_m3) * self.cadence.period_s / (
                 movement.seconds or 1
             )
-            if plausible and self._dispute.is_over(abs(off_m3) <= near_m3, leap_m3):
+            if plausible and self._dispute.is_over(off_m3, near_m3, leap_m3):
                 self._dispute, self._moved, self._trembling = None, _Since(), 0.0
         elif abs(off_m3) > near_m3 and abs(measured_m3 - self._changed.reading_m3) > near_m3:
             # However unsure the balance has become, a leap must last before it is believed.
@@ -201,8 +201,10 @@ class LevelTracker:
         if not self._dispute:
             return ""
         if self._dispute.frozen:
-            stuck_m = self.reservoir.level_m(self._changed.reading_m3)
-            return f"is frozen at {self._units.level_text(stuck_m)}"
+            stuck = self._units.level_text(self.reservoir.level_m(self._changed.reading_m3))
+            if self._dispute.has_moved:
+                return f"stood at {stuck} and has moved since, but not as the flows say"
+            return f"is frozen at {stuck}"
         self.disputed_m3 = measured_m3
         return self._jumped(level_m) + "; check it, then reload" * self._dispute.needs_a_person
 
