@@ -257,3 +257,21 @@ def test_a_station_that_was_out_when_its_plc_was_lost_may_have_filled_its_tank_s
     rig.until(lambda: rig.controller.plant.stations["Boost"].commanded, 600)
     tower = rig.controller.plant.levels["Tower"]
     assert tower.volume_m3 == pytest.approx(rig.plant.volumes_m3["Tower"], abs=5)
+
+
+def test_a_flow_is_judged_by_the_pumps_that_the_plc_has_picked():
+    site = town(60, "flow")
+    boost = StationTracker("Boost", site.stations["Boost"], site)
+    for name, share in ("B1", 1.0), ("B2", 0.76):
+        boost.performance.metered[name].add(share, 3600)
+    boost.commanded, boost.order = True, Order(90.0, {"B1": 1.0, "B2": 0.0}, "")
+
+    def shows(flow_m3h, from_poll):
+        values = {("running", "B1"): 0.0, ("running", "B2"): 1.0, ("flow", "Boost"): flow_m3h}
+        for poll in range(from_poll, from_poll + 8):
+            readings = {Signal(*key): Reading(value) for key, value in values.items()}
+            boost.update(readings, Times(MIDNIGHT_S + 60 * poll, 60 * poll, 60))
+        return boost.disobeying
+
+    assert not shows(68.4, 0)
+    assert shows(30.0, 8)

@@ -254,7 +254,9 @@ class StationTracker:
         elif obeyed is None:
             self.setpoint.rest(self.standing_m3h or 0.0)
         else:
-            expected_m3h = self.performance.expected_m3h(obeyed)
+            # The PLC picks the pumps, and one may be weaker than another.
+            picked = obeyed._replace(speeds=self.speeds) if any(self.speeds.values()) else obeyed
+            expected_m3h = self.performance.expected_m3h(picked)
             flows_m3h = (obeyed.flow_m3h, expected_m3h, measured_m3h)
             if self.setpoint.departs(*flows_m3h, self.reserve_m3, times_s):
                 has, wanted = map(self._units.flow_text, (measured_m3h or 0.0, obeyed.flow_m3h))
