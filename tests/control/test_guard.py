@@ -196,3 +196,25 @@ def test_a_plc_that_keeps_minimum_runs_is_given_no_start_that_overdraws(
     guard.tanks.watch(views, NOON_S)
     order, _ = guard.check(tracker, Order(0.0, {"B1": 0, "B2": 0}, ""), Times(NOON_S, 0, 2), False)
     assert (order.flow_m3h, sum(order.speeds.values())) == (90 * pumps, pumps)
+
+
+@pytest.mark.parametrize(
+    ("state", "shortage", "standby", "starved"),
+    [
+        (PumpState(False, NOON_S - 7200, (NOON_S - 8000,) * 4), True, False, True),
+        (PumpState(False, NOON_S - 7200, (NOON_S - 8000,) * 4), False, False, False),
+        (PumpState(False, NOON_S - 7200, (NOON_S - 8000,) * 4), True, True, False),
+        (PumpState(False, NOON_S - 60), True, False, False),
+    ],
+)
+def test_a_shortage_that_a_pump_with_no_start_left_could_ease_goes_to_the_plc(
+    state, shortage, standby, starved
+):
+    site = town(B2={"max_starts_per_day": 4})
+    options = (Configuration(pumps=("B1",)), Configuration(pumps=("B2",))) * standby
+    station = site.stations["Boost"].model_copy(update={"configurations": options})
+    guard, tracker = Guard(site), StationTracker("Boost", station, site)
+    tracker.pumps["B1"].state, tracker.pumps["B2"].state = PumpState(True, NOON_S - 7200), state
+    guard.tanks.shortage = shortage
+    guard.tanks.watch({"Tower": TankView(100, 100)}, NOON_S)
+    assert bool(guard.starves(tracker, NOON_S)) == starved

@@ -7,6 +7,7 @@ from controller.control.commanding.stagger import Stagger
 from controller.control.commanding.switching import (
     count_refusal,
     is_ready,
+    is_spent,
     may_run_together,
     on_the_pumps_that_run,
     switch_refusal,
@@ -75,8 +76,12 @@ class Guard:
         if self.tanks.danger(station) or in_downtime(self._site, station, now_s):
             return ""
         pumps = [n for n, pump in tracker.pumps.items() if pump.available and not pump.taken_out]
-        able = [is_ready(tracker, name, now_s) for name in pumps]
-        return f"{need} and the pump rules allow no start" if able and not any(able) else ""
+        ready = {name for name in pumps if is_ready(tracker, name, now_s)}
+        spent = {n for n in pumps if is_spent(station.pumps[n], tracker.pumps[n], now_s)}
+        # A rest is soon over, but a cap on starts can keep a pump from a shortage for hours.
+        most_m3h = [pump_flow_m3h(station, _strongest(tracker, s)) for s in (ready, ready | spent)]
+        starved = (pumps and not ready) or (self.tanks.shortage and most_m3h[1] > most_m3h[0] + 0.1)
+        return f"{need} and the pump rules allow no start" if starved else ""
 
     def _within_flow_limits(self, tracker: StationTracker, order: Order, times_s: Times) -> Order:
         now_s, _, seconds = times_s
@@ -159,14 +164,19 @@ def _more(
         most_m3h = min(tracker.capacity_m3h, pump_flow_m3h(station, speeds) if speeds else math.inf)
         more = order.flow_m3h < 0.99 * most_m3h and not tracker.taken_out
         return Order(most_m3h, speeds, reason) if more else None
-    options = [set(option.pumps) for option in station.configurations] or [ready]
+    best = _strongest(tracker, ready)
+    most_m3h = pump_flow_m3h(station, best)
+    return Order(most_m3h, best, reason) if most_m3h > order.flow_m3h + 0.1 else None
+
+
+def _strongest(tracker: StationTracker, pumps: set[str]) -> dict[str, float]:
+    """The speeds of the allowed combination of these pumps that delivers most."""
+    station = tracker.station
+    options = [set(option.pumps) for option in station.configurations] or [pumps]
     choices = [
-        {name: float(name in pumps) for name in tracker.pumps}
-        for pumps in options
-        if pumps <= ready
+        {name: float(name in option) for name in tracker.pumps}
+        for option in (*options, set())
+        if option <= pumps
     ]
     choices.sort(key=lambda speeds: speeds != tracker.standing_speeds)  # of equals, no change
-    best = max(choices, key=lambda speeds: pump_flow_m3h(station, speeds), default=None)
-    if best is None or pump_flow_m3h(station, best) <= order.flow_m3h + 0.1:
-        return None
-    return Order(pump_flow_m3h(station, best), best, reason)
+    return max(choices, key=lambda speeds: pump_flow_m3h(station, speeds))

@@ -14,10 +14,13 @@ def start_refusal(pump: Pump, pump_tracker: PumpTracker, now_s: float) -> str:
     unseen_s = pump_tracker.unseen_s / 2 if pump_tracker.report_s else 0.0  # a stop is quicker
     if now_s - pump_tracker.state.since_s < pump.min_rest_minutes * 60 + unseen_s:
         return "has not rested its minimum time"
+    return "has no start left" if is_spent(pump, pump_tracker, now_s) else ""
+
+
+def is_spent(pump: Pump, pump_tracker: PumpTracker, now_s: float) -> bool:
+    """Whether it has had all its starts for the last 24 hours."""
     starts = sum(start_s > now_s - DAY_S for start_s in pump_tracker.state.starts_s)
-    if pump.max_starts_per_day is not None and starts >= pump.max_starts_per_day:
-        return "has no start left"
-    return ""
+    return pump.max_starts_per_day is not None and starts >= pump.max_starts_per_day
 
 
 def switch_refusal(pump: Pump, pump_tracker: PumpTracker, speed: float, now_s: float) -> str:
