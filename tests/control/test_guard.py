@@ -117,6 +117,25 @@ def test_a_tank_at_its_minimum_is_fed_whatever_the_plan_says():
     assert flow(guard, unit, 0) == 300
 
 
+@pytest.mark.parametrize(
+    ("volumes_m3", "pumps"),
+    [
+        ([(520, 100), (600, 100), (740, 100), (790, 100), (740, 100)], [3, 3, 3, 0, 0]),
+        ([(520, 100), (600, 100), (600, 130)], [3, 3, 0]),
+        ([(520, 130), (600, 130), (600, 100)], [3, 0, 0]),
+    ],
+)
+def test_a_tank_at_its_minimum_is_filled_further_while_the_next_is_low(volumes_m3, pumps):
+    site = town()
+    guard, tracker = Guard(site), StationTracker("HL", site.stations["HL"], site)
+    found = []
+    for main_m3, tower_m3 in volumes_m3:
+        views = {"Main": TankView(main_m3, main_m3), "Tower": TankView(tower_m3, tower_m3)}
+        guard.tanks.watch(views, NOON_S)
+        found.append(len(running(guard, tracker)))
+    assert found == pumps
+
+
 def test_a_no_pump_window_holds():
     window = Window.model_validate({"from": "11:00", "to": "13:00"})
     assert flow(*guarded(no_pump=(window,)), 200) == 0

@@ -52,6 +52,7 @@ class _Tank:
         self.in_reserve = False  # between its minimum and its emergency floor
         self.rationed = False  # what is above its floor is kept for its own zone
         self.claiming = False  # it gets that water from its supply all the same
+        self.filled_for = ""  # a low reservoir beyond, for which it has too little to spare
 
     def watch(self, view: TankView, now_s: float) -> None:
         self.view, release_m3 = view, RELEASE * self._range_m3
@@ -78,6 +79,13 @@ class _Tank:
         in_need = self.nearly_low or self.view.hours_left < SOON_EMPTY_HOURS
         self.claiming = sooner and in_need and supply.rationed and supply.view.cut_off
 
+    def weigh_need(self, beyond: Mapping[str, "_Tank"]) -> None:
+        """Held just at its minimum it could pass nothing on, so it is filled further for them."""
+        if self.low or (self.filled_for and self.nearly_low):
+            self.filled_for = next((n for n, t in beyond.items() if t.low or t.filled_for), "")
+        else:
+            self.filled_for = ""
+
 
 class TankWatch:
     """Says which stations must stop, and which must run, for the sake of a reservoir."""
@@ -91,6 +99,11 @@ class TankWatch:
             for station in site.stations.values()
             if feeds[station.destination] == 1 and station.origin in self._tanks
         ]
+        self._beyond: dict[str, dict[str, _Tank]] = {}
+        for station in site.stations.values():
+            if station.origin in self._tanks and station.origin != station.destination:
+                beyond = self._beyond.setdefault(station.origin, {})
+                beyond[station.destination] = self._tanks[station.destination]
 
     def watch(self, views: Mapping[str, TankView], now_s: float) -> None:
         """Take in where reservoirs stand at this poll."""
@@ -98,6 +111,8 @@ class TankWatch:
             self._tanks[name].watch(view, now_s)
         for tank, supply in self._dependent:
             tank.weigh_claim(supply)
+        for name, beyond in self._beyond.items():
+            self._tanks[name].weigh_need(beyond)
 
     def danger(self, station: Station) -> str:
         """Why the station must stop."""
@@ -128,8 +143,11 @@ class TankWatch:
         filled = self._tanks[station.destination]
         if filled.claiming:
             return f"{station.destination} would be empty before {station.origin}"
-        if not filled.low:
-            return ""
         drawn = self._tanks.get(station.origin)
-        spares = not (drawn and drawn.low) or drawn.has_emergency_floor
-        return f"{station.destination} is at its minimum" if spares else ""
+        if drawn and drawn.low and not drawn.has_emergency_floor:
+            return ""
+        if filled.low:
+            return f"{station.destination} is at its minimum"
+        if filled.filled_for:
+            return f"{station.destination} has too little to spare for {filled.filled_for}"
+        return ""
